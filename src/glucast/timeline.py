@@ -10,6 +10,8 @@ from glucast.units import DAY_MIN, Bools, Floats
 
 TARGET_TOLERANCE_MIN = 2.5
 LONGEST_STEP_MIN = 20.0  # readings further apart have a gap between them
+JITTER_MIN = 1.0  # sensor clocks drift, and some files round to the minute
+ROUNDING_MIN = 1e-6  # seconds are not exact in minutes
 BACKTEST_SHARE = 0.2
 CALIBRATE_SHARE = 0.15  # of the origins before the backtest
 
@@ -43,9 +45,18 @@ def values_near(times: Floats, values: Floats, wanted: Floats) -> Floats:
         return np.full(np.shape(wanted), np.nan)
     after = np.searchsorted(times, wanted).clip(max=len(times) - 1)
     before = (after - 1).clip(min=0)
-    slack = 1e-6  # seconds are not exact in minutes
-    nearest = np.where(np.abs(wanted - times[before]) < np.abs(times[after] - wanted) - slack, before, after)
-    return np.where(np.abs(times[nearest] - wanted) <= TARGET_TOLERANCE_MIN + slack, values[nearest], np.nan)
+    nearest = np.where(np.abs(wanted - times[before]) < np.abs(times[after] - wanted) - ROUNDING_MIN, before, after)
+    return np.where(np.abs(times[nearest] - wanted) <= TARGET_TOLERANCE_MIN + ROUNDING_MIN, values[nearest], np.nan)
+
+
+def lasts(span_min: float | Floats, needed_min: float | Floats) -> Bools:
+    """Whether a span between readings is that long, as near as a sensor's clock can say."""
+    return np.greater_equal(span_min, needed_min - JITTER_MIN - ROUNDING_MIN)
+
+
+def is_gap(step_min: float | Floats) -> Bools:
+    """Whether readings this far apart have a gap between them. Three lost 5-minute readings are none."""
+    return np.greater(step_min, LONGEST_STEP_MIN + JITTER_MIN)
 
 
 def worn_days(times: Floats) -> float:

@@ -107,6 +107,11 @@ def test_what_could_not_be_read_is_named_in_the_forecast_and_in_a_refusal(worksp
     assert forecast.notes[-1].startswith("In the table, column 3 is not read: use names such as")
 
 
+def test_an_hour_of_readings_is_enough_though_the_clock_runs_fast():
+    times = np.arange(13) * 299 / 60
+    assert len(known_at(raw_log(times), at(times)[-1], Settings()).glucose) == 13
+
+
 def test_readings_go_stale_after_the_set_age(trained):
     forecaster, last = Forecaster("cedar", trained.root), last_reading(trained, "cedar")
     assert forecaster.forecast(at=last + 20 * MINUTE).origin == last

@@ -57,6 +57,11 @@ def test_an_alarm_is_silent_for_the_snooze():
     assert list(origins[raise_alarms(origins, (origins >= 10) & (origins != 55), 45)]) == [10, 60, 105]
 
 
+@pytest.mark.parametrize(("step_s", "snooze_min", "second"), [(299.9, 45, 9), (60, 45, 45), (60, 1, 1)])
+def test_the_snooze_allows_for_a_clock_that_runs_fast(step_s, snooze_min, second):
+    assert raise_alarms(np.arange(60) * step_s / 60, np.ones(60, bool), snooze_min)[1] == second
+
+
 def test_an_alarm_is_false_unless_an_episode_is_due():
     origins, risk, due = np.array([0, 60, 120, 180.0]), np.array([0.9, 0.6, 0.3, 0.9]), np.array([1, 0, 0, np.nan])
     assert list(count_false_alarms(origins, risk, due, np.array([0.2, 0.5, 0.95]), 45)) == [3, 2, 0]

@@ -35,6 +35,14 @@ def test_a_flat_line_is_flagged_from_end_to_end(step, level, lasts_min, stuck):
     assert np.flatnonzero(flags_of(mgdl, step) == FLAT_LINE).tolist() == (list(flat) if stuck else [])
 
 
+def test_a_clock_that_jitters_hides_no_flat_line_and_no_ramp():
+    times, mgdl = (np.arange(400) * 299.5 + np.arange(400) % 2 * 10) / 60, wandering(400)
+    mgdl[50:75], mgdl[200:219] = 111.5, 90.25 + 1.5 * np.arange(19)
+    flags = flag_readings(times, mgdl, 120)
+    assert np.flatnonzero(flags == FLAT_LINE).tolist() == list(range(50, 75))
+    assert np.flatnonzero(flags == INTERPOLATED).tolist() == list(range(201, 218))
+
+
 def test_one_value_on_both_sides_of_a_gap_is_no_flat_line():
     times = np.append(np.arange(0.0, 60, 5), np.arange(300.0, 360, 5))
     assert set(flag_readings(times, np.full(24, 100.0), 120)) == {""}

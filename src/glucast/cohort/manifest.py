@@ -12,6 +12,7 @@ from glucast.errors import GlucastError
 from glucast.features.store import Summary
 from glucast.settings import CohortSettings
 from glucast.storage import digest, read_json, write_json
+from glucast.timeline import lasts
 from glucast.units import DAY_MIN
 
 FORMAT_VERSION = 1
@@ -75,7 +76,7 @@ def reason_to_move(manifest: Manifest, patients: Mapping[str, Summary], settings
         return f"{gone[0]} is gone"
     if readings >= manifest.readings * (1 + settings.move_on_growth):
         return f"the readings have grown by {readings / manifest.readings - 1:.0%}"
-    if newest - manifest.newest >= settings.move_after_days * DAY_MIN:
+    if newest > manifest.newest and lasts(newest - manifest.newest, settings.move_after_days * DAY_MIN):
         return f"the newest reading is {(newest - manifest.newest) / DAY_MIN:.0f} days later"
     return None
 

@@ -10,7 +10,7 @@ import pandas as pd
 from glucast.features.episodes import EARLIEST_WARNING_MIN, EVENTS, LATEST_WARNING_MIN, Event, find_episodes, is_due
 from glucast.features.table import FeatureTable
 from glucast.settings import AlarmSettings
-from glucast.timeline import LONGEST_STEP_MIN, worn_days
+from glucast.timeline import LONGEST_STEP_MIN, ROUNDING_MIN, worn_days
 from glucast.training.alarms import count_false_alarms, raise_alarms, threshold_within
 from glucast.training.layer import Layer
 from glucast.units import DAY_MIN, LOW_MGDL, VERY_HIGH_MGDL, Bools, Floats, Ints
@@ -47,8 +47,8 @@ def score_alarms(
 
 def warnings_min(alarms: Floats, starts: Floats) -> Floats:
     """How long before each episode the first alarm in time came, or NaN if none did."""
-    first = np.append(alarms, np.inf)[np.searchsorted(alarms, starts - EARLIEST_WARNING_MIN - 1e-6)]
-    return np.where(starts - first >= LATEST_WARNING_MIN - 1e-6, starts - first, np.nan)
+    first = np.append(alarms, np.inf)[np.searchsorted(alarms, starts - EARLIEST_WARNING_MIN - ROUNDING_MIN)]
+    return np.where(starts - first >= LATEST_WARNING_MIN - ROUNDING_MIN, starts - first, np.nan)
 
 
 def summarise_alarms(scores: pd.DataFrame) -> pd.DataFrame:

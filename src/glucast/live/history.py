@@ -13,7 +13,7 @@ from glucast.features.history import MEMORY_MIN
 from glucast.live.moments import duration, on_clock
 from glucast.logs import PatientLog, minutes, timestamps
 from glucast.settings import Settings
-from glucast.timeline import worn_days
+from glucast.timeline import ROUNDING_MIN, lasts, worn_days
 from glucast.units import DAY_MIN, Floats
 from glucast.validation.clean import CopiedStretch, clean_log
 from glucast.validation.flags import FLAT_LINE
@@ -21,9 +21,8 @@ from glucast.validation.flags import FLAT_LINE
 _CLOCK_SLACK_MIN = 5.0  # a phone's clock may be this far ahead of ours
 _FURTHEST_ZONE_MIN = 26 * 60.0
 _SHORTEST_HISTORY_MIN = 60.0
-_TREND_WINDOW_MIN, _TREND_READINGS, _TREND_SPAN_MIN = 65.0, 3, 14.0
+_TREND_WINDOW_MIN, _TREND_READINGS, _TREND_SPAN_MIN = 65.0, 3, 15.0
 _FEW_DAYS = 1.0
-_SLACK_MIN = 1e-7  # seconds are not exact in minutes
 
 
 def present_moment(log: PatientLog, now: pd.Timestamp) -> pd.Timestamp:
@@ -66,15 +65,15 @@ def caveats(known: PatientLog) -> Iterator[str]:
 
 def _between(table: pd.DataFrame, start: float, end: float) -> pd.DataFrame:
     times = minutes(table["time"])
-    rows = np.flatnonzero((times >= start) & (times <= end + _SLACK_MIN))
+    rows = np.flatnonzero((times >= start) & (times <= end + ROUNDING_MIN))
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):  # a slice copies nothing
         return table[rows[0] : rows[-1] + 1]
     return table.take(rows) if len(table) else table
 
 
 def _require_fresh(log: PatientLog, times: Floats, end: float, max_age_min: float) -> None:
-    earlier = times[times <= end + _SLACK_MIN]
-    if len(earlier) and (age_min := end - earlier.max()) > max_age_min + _SLACK_MIN:
+    earlier = times[times <= end + ROUNDING_MIN]
+    if len(earlier) and (age_min := end - earlier.max()) > max_age_min + ROUNDING_MIN:
         newest = timestamps(earlier.max(keepdims=True))[0]
         raise Refusal(
             "stale_readings",
@@ -91,9 +90,9 @@ def _require_history(known: PatientLog, times: Floats, settings: Settings) -> No
             f"{known.patient} has no usable sensor reading up to that moment: choose a later one, or add readings.",
         )
     recent = times[times >= times[-1] - _TREND_WINDOW_MIN]
-    if worn_days(times) * DAY_MIN < _SHORTEST_HISTORY_MIN - 1e-3:
+    if not lasts(worn_days(times) * DAY_MIN, _SHORTEST_HISTORY_MIN):
         lack = f"less than {duration(_SHORTEST_HISTORY_MIN)} of readings"
-    elif len(recent) < _TREND_READINGS or recent[-1] - recent[0] < _TREND_SPAN_MIN:
+    elif len(recent) < _TREND_READINGS or not lasts(recent[-1] - recent[0], _TREND_SPAN_MIN):
         lack = "too few readings since a gap to show a trend"
     else:
         return

@@ -20,7 +20,7 @@ from glucast.readers.record import RECORD_FILE, load_ingest_record
 from glucast.release.serving import InUse, model_in_use, patients_with_models
 from glucast.release.state import STATE_FILE, patient_folder
 from glucast.storage import KEY_FILE, read_json, subfolders
-from glucast.timeline import LONGEST_STEP_MIN
+from glucast.timeline import is_gap
 from glucast.validation.clean import COPIED, CopiedStretch
 from glucast.workspace import Workspace
 
@@ -100,7 +100,7 @@ class RawLogs:
             return []
         rows = pd.read_parquet(path, columns=["time", "reason"])
         times = np.sort(minutes(rows["time"][rows["reason"].str.startswith(COPIED)]))
-        stretches = np.split(times, np.flatnonzero(np.diff(times) > LONGEST_STEP_MIN) + 1)
+        stretches = np.split(times, np.flatnonzero(is_gap(np.diff(times))) + 1)
         return [CopiedStretch("another patient", each[0], each[-1]) for each in stretches if len(each)]
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from glucast.console import warn
 from glucast.errors import GlucastError, Refusal
@@ -16,6 +17,7 @@ from glucast.live.result import Forecast
 from glucast.logs import PatientLog
 from glucast.nightscout import pull_sources
 from glucast.release.webhook import post
+from glucast.training.alarms import snooze_ends
 from glucast.units import NOT_A_DEVICE
 
 
@@ -32,7 +34,7 @@ class Watch:
         self._live, self._screen = live, screen
         self._caught_up = False  # whether a thorough pull has filled what a quick one would pass over
         self._shown: Forecast | str | None = None  # the last forecast, or the last refusal's reason
-        self._sounded: dict[Event, datetime] = {}
+        self._sounded: dict[Event, float] = {}  # the origin of each last alarm, in minutes
         self._expected = False  # whether someone may be counting on alarms, and has to be told when they stop
         self._troubles: dict[str, str | None] = {}
 
@@ -63,11 +65,11 @@ class Watch:
 
     def _sound(self, event: Event, forecast: Forecast, zone: str) -> None:
         """The snooze runs on the readings' clock, as in the backtest, and only once the alarm has been delivered."""
-        settings, last = self._live.workspace.settings, self._sounded.get(event)
-        if last is None or forecast.origin - last >= timedelta(minutes=settings.alarms.snooze_min):
+        settings, origin = self._live.workspace.settings, forecast.origin.timestamp() / 60
+        if origin >= snooze_ends(self._sounded.get(event, -math.inf), settings.alarms.snooze_min):
             text = f"{alarm_text(forecast, event, settings.unit, zone)} {NOT_A_DEVICE}"
             if self._post(f"{event}_alarm", text, forecast.as_json()):
-                self._sounded[event] = forecast.origin
+                self._sounded[event] = origin
 
     def _refuse(self, refusal: Refusal) -> None:
         if refusal.reason != self._shown:

@@ -10,8 +10,8 @@ import numpy as np
 from glucast.features.table import FeatureTable
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.release.state import Figures, Outcome, moment
-from glucast.timeline import worn_days
-from glucast.units import HORIZONS_MIN, Floats
+from glucast.timeline import lasts, worn_days
+from glucast.units import DAY_MIN, HORIZONS_MIN, Floats
 
 CANDIDATE, SERVING = "candidate", "serving"
 FEWEST_HOURS = 6
@@ -31,7 +31,7 @@ def measure(rows: FeatureTable, forecasts_mgdl: Mapping[str, Floats], margin: fl
     known = np.isfinite(rows.changes)
     horizons = np.flatnonzero(known.sum(axis=0) >= _FEWEST_TARGETS)
     origins = rows.origins[known[:, horizons].any(axis=1)]
-    if worn_days(origins) * 24 < FEWEST_HOURS:
+    if not lasts(worn_days(origins) * DAY_MIN, FEWEST_HOURS * 60):
         return None
     actual = rows.mgdl[:, None].astype(float) + rows.changes
     rmse = {

@@ -10,7 +10,7 @@ import pandas as pd
 from glucast.logs import PatientLog, minutes
 from glucast.report.charts import Axis, Chart, Series
 from glucast.report.words import Unit
-from glucast.timeline import LONGEST_STEP_MIN, usual_step_min
+from glucast.timeline import is_gap, usual_step_min
 from glucast.units import DAY_MIN, HIGH_MGDL, LOW_MGDL, VERY_HIGH_MGDL
 from glucast.validation.flags import FLAT_LINE
 
@@ -46,7 +46,7 @@ def worn_readings(log: PatientLog) -> pd.DataFrame:
     steps = np.diff(times, prepend=-np.inf)
     readings = log.glucose.assign(
         time=log.glucose["time"].dt.tz_convert(log.timezone),
-        worn_min=np.where(steps > LONGEST_STEP_MIN, usual_step_min(times), steps),
+        worn_min=np.where(is_gap(steps), usual_step_min(times), steps),
     )
     stuck = readings["flag"] == FLAT_LINE
     return (readings if stuck.all() else readings[~stuck])[["time", "mgdl", "worn_min"]]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from glucast.features.table import FeatureTable
+from glucast.timeline import JITTER_MIN, ROUNDING_MIN
 from glucast.units import LOW_MGDL, VERY_HIGH_MGDL, Bools, Floats, Ints
 
 THRESHOLDS = np.linspace(-3.5, 4.0, 151)  # of urgency, which is on the scale of log-odds
@@ -29,11 +30,16 @@ def urgency(rows: FeatureTable, log_odds: Floats) -> Floats:
     return np.where(past_limit & (log_odds < _SURE_LOG_ODDS), -np.inf, weighed)
 
 
+def snooze_ends(alarm_min: float | Floats, snooze_min: float) -> float | Floats:
+    """From when on a reading may raise the next alarm. One that comes seconds early must not cost a whole step."""
+    return alarm_min + snooze_min - JITTER_MIN + ROUNDING_MIN
+
+
 def raise_alarms(origins: Floats, at_risk: Bools, snooze_min: float) -> Ints:
     """The rows at which an alarm sounds: those at risk, but none within the snooze after the one before."""
     candidates = np.flatnonzero(at_risk)
     times = origins[candidates]
-    following = np.searchsorted(times, times + snooze_min - 1e-6).tolist()
+    following = np.searchsorted(times, snooze_ends(times, snooze_min)).tolist()
     raised, at = [], 0
     while at < len(candidates):
         raised.append(at)

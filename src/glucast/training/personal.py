@@ -10,7 +10,7 @@ from glucast.cohort.manifest import Manifest
 from glucast.features.table import FeatureTable
 from glucast.fingerprint import fingerprint
 from glucast.storage import digest, stored_key, subfolders
-from glucast.timeline import worn_days
+from glucast.timeline import lasts, worn_days
 from glucast.training.calibration import fit_personal
 from glucast.training.layer import Layer
 from glucast.training.population import FINAL, HELD_OUT, PRIOR, Panel, join, load_population
@@ -35,7 +35,8 @@ def fit_layer(workspace: Workspace, patient: str, table: FeatureTable, through: 
     through = max(through, cut_off)
     unseen = recent_rows(table.since(calibrate_from), through)
     layer, settings = Layer.load(workspace.population / PRIOR), workspace.settings
-    if worn_days(unseen.origins) < settings.train.personal_min_days:
+    days = worn_days(unseen.origins)
+    if not days or not lasts(days * DAY_MIN, settings.train.personal_min_days * DAY_MIN):
         return replace(layer, trained_through=max(cut_off, float(table.origins[0])))
     parts = {HELD_OUT: unseen.take(unseen.origins < cut_off), FINAL: unseen.since(cut_off)}
     panels: list[Panel] = [

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from glucast.logs import PatientLog, minutes
-from glucast.timeline import LONGEST_STEP_MIN
+from glucast.timeline import LONGEST_STEP_MIN, is_gap
 from glucast.units import DAY_MIN, Floats, Ints
 from glucast.validation.clean import CopiedStretch
 
@@ -94,7 +94,7 @@ def _doubts(log: PatientLog, shared: Ints, first: float, last: float) -> tuple[b
     breaks = 0
     for edge in (begin, end):
         if 0 < edge < len(times):
-            joins = times[edge] - times[edge - 1] <= LONGEST_STEP_MIN
+            joins = not is_gap(times[edge] - times[edge - 1])
             breaks += -1 if joins and abs(mgdl[edge] - mgdl[edge - 1]) <= _LARGEST_JOIN_MGDL else 1
     events = np.concatenate([minutes(log.insulin["time"]), minutes(log.meals["time"])])
     return bool(mixed_in), breaks, _count_between(events, first, last) == 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glucast.timeline import LONGEST_STEP_MIN
+from glucast.timeline import JITTER_MIN, ROUNDING_MIN, is_gap, lasts
 from glucast.units import DAY_MIN, Bools, Floats, Ints
 
 FLAT_LINE, INTERPOLATED = "flat line", "interpolated"
@@ -29,21 +29,22 @@ def flag_readings(times: Floats, mgdl: Floats, flat_line_min: float) -> np.ndarr
 
 
 def _flat_lined(times: Floats, mgdl: Floats, flat_line_min: float) -> Bools:
-    first, last = _runs((np.diff(mgdl) == 0) & (np.diff(times) <= LONGEST_STEP_MIN))
+    first, last = _runs((np.diff(mgdl) == 0) & ~is_gap(np.diff(times)))
     at_limit = (mgdl[first] <= _SENSOR_LIMITS_MGDL[0]) | (mgdl[first] >= _SENSOR_LIMITS_MGDL[1])
-    long = times[last] - times[first] >= np.where(at_limit, max(_LONGEST_AT_LIMIT_MIN, flat_line_min), flat_line_min)
-    long &= last - first + 1 >= _FEWEST_FLAT_READINGS
+    needed_min = np.where(at_limit, max(_LONGEST_AT_LIMIT_MIN, flat_line_min), flat_line_min)
+    long = lasts(times[last] - times[first], needed_min) & (last - first + 1 >= _FEWEST_FLAT_READINGS)
     return _covered(len(times), first[long], last[long])
 
 
 def _interpolated(times: Floats, mgdl: Floats) -> Bools:
     steps, rises = np.diff(times), np.diff(mgdl)
     # Position i speaks of reading i + 1. Level stretches tell nothing.
-    telling = (np.abs(np.diff(steps)) < 0.1) & (steps[1:] <= LONGEST_STEP_MIN) & ((rises[1:] != 0) | (rises[:-1] != 0))
+    on_beat = (np.abs(np.diff(steps)) < JITTER_MIN - ROUNDING_MIN) & ~is_gap(steps[1:])
+    telling = on_beat & ((rises[1:] != 0) | (rises[:-1] != 0))
     straight = telling & (np.abs(np.diff(rises)) < _STRAIGHT_MGDL)
 
     first, last = _runs(straight)
-    ramp = (last - first >= _SHORTEST_RAMP_READINGS) & (times[last + 1] - times[first] >= _SHORTEST_RAMP_MIN)
+    ramp = (last - first >= _SHORTEST_RAMP_READINGS) & lasts(times[last + 1] - times[first], _SHORTEST_RAMP_MIN)
     found = _covered(len(times), first[ramp] + 1, last[ramp])
 
     day = (times // DAY_MIN).astype(np.int64)

@@ -25,7 +25,7 @@ from glucast.storage import (
     stored_key,
     subfolders,
 )
-from glucast.timeline import usual_step_min, worn_days
+from glucast.timeline import lasts, usual_step_min, worn_days
 from glucast.units import DAY_MIN
 from glucast.validation.clean import COPIED, CopiedStretch, sift
 from glucast.validation.copies import find_copies
@@ -90,7 +90,7 @@ def _validate(
     left_out = None
     if failed := [f"{name}: {expectation}" for name, each in suites.items() for expectation in each]:
         left_out = f"failed {', '.join(failed)}; check the files, and `unit` in source.yaml"
-    elif days < settings.min_days - 1e-9:
+    elif not days or not lasts(days * DAY_MIN, settings.min_days * DAY_MIN):
         left_out = f"only {days * 24:.1f} hours of usable readings, and {settings.min_days * 24:g} are needed"
     else:
         with atomic_folder(workspace.validated / patient) as store:

@@ -4,7 +4,7 @@ const byId = (id) => document.getElementById(id);
 const { unit, horizons, events: alarmEvents, limits } = JSON.parse(byId("browser").textContent);
 const blocks = [...document.querySelectorAll("script[data-date]")];
 const dates = blocks.map((block) => block.dataset.date);
-const GAP_MIN = 20;
+const GAP_MIN = 21;
 const FLOOR_MGDL = 20;
 const SMALLEST_LISTED_U = 0.5; // a closed loop gives hundreds of smaller doses a day
 const LABEL_PX = 42;

@@ -17,6 +17,7 @@ lint: install
 	"$(VENV)/bin/ruff" check .
 	"$(VENV)/bin/ruff" format --check .
 	"$(VENV)/bin/mypy"
+	"$(VENV)/bin/lint-imports"
 
 install: $(VENV)/installed
 

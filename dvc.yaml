@@ -1,7 +1,7 @@
 # Outputs persist so that a stage redoes only the patients whose inputs, code or settings changed.
 stages:
   code:
-    desc: Fingerprint each package of the installed glucast
+    desc: Fingerprint the installed glucast's code for each stage
     cmd: glucast stage code
     always_changed: true
     outs:
@@ -13,9 +13,7 @@ stages:
     deps:
       - data/raw
       - data/code/linked-sources  # DVC does not look into a linked folder
-      - data/code/readers
-      - data/code/readers.datasets
-      - data/code/readers.devices
+      - data/code/ingest
     params: [timezone]
     outs:
       - data/ingested: {persist: true}
@@ -23,7 +21,7 @@ stages:
   validate:
     desc: Set bad rows aside and check the rest with Great Expectations
     cmd: glucast stage validate
-    deps: [data/ingested, data/code/validation]
+    deps: [data/ingested, data/code/validate]
     params: [validate]
     outs:
       - data/validated: {persist: true}
@@ -39,7 +37,7 @@ stages:
   cohort:
     desc: Freeze the rows that population models learn from; most nights this changes nothing
     cmd: glucast stage cohort
-    deps: [data/features, data/code/features, data/code/cohort]
+    deps: [data/features, data/code/cohort]
     params: [cohort]
     outs:
       - data/cohort: {persist: true}
@@ -47,7 +45,7 @@ stages:
   tune:
     desc: Search each family's settings with Optuna
     cmd: glucast stage tune
-    deps: [data/cohort, data/code/cohort, data/code/models, data/code/tuning]
+    deps: [data/cohort, data/code/tune]
     params: [seed, tune]
     outs:
       - models/studies: {persist: true}
@@ -57,7 +55,7 @@ stages:
   train:
     desc: Train the population models, then each patient's layer and blend
     cmd: glucast stage train
-    deps: [data/features, data/cohort, models/tuned.json, data/code/cohort, data/code/models, data/code/training]
+    deps: [data/features, data/cohort, models/tuned.json, data/code/train]
     params: [seed, train, alarms.snooze_min]
     outs:
       - models/population: {persist: true}
@@ -66,7 +64,7 @@ stages:
   evaluate:
     desc: Backtest every model on the last fifth of each patient's readings
     cmd: glucast stage evaluate
-    deps: [data/features, models/population, models/patients, data/code/evaluation]
+    deps: [data/features, models/population, models/patients, data/code/evaluate]
     params: [alarms.false_per_day, alarms.snooze_min]
     outs:
       - results/predictions: {persist: true}
@@ -79,7 +77,7 @@ stages:
   refit:
     desc: Fit each patient's candidate for serving on all but the newest days
     cmd: glucast stage refit
-    deps: [data/features, data/cohort, models/population, data/code/models, data/code/training]
+    deps: [data/features, data/cohort, models/population, data/code/refit]
     params: [gate.days, train.personal_min_days, alarms.snooze_min]
     outs:
       - models/candidates: {persist: true}

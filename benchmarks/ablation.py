@@ -17,16 +17,16 @@ import numpy as np
 from benchmarks.measure import print_table
 from benchmarks.ratios import HEADER, ratios
 from glucast.cohort.rows import TrainingRows, calibration_rows, member_rows, training_rows
-from glucast.executor import LocalExecutor
 from glucast.features.store import load_features
 from glucast.features.table import FeatureTable
 from glucast.models import ffnn
 from glucast.models.family import Effort
-from glucast.storage import subfolders
+from glucast.running.local import LocalExecutor
 from glucast.training.layer import Layer
 from glucast.training.population import FINAL, HELD_OUT, PRIOR, load_population
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 from glucast.workspace import Workspace
+from glucast.workspace.storage import subfolders
 
 
 @dataclass(frozen=True)

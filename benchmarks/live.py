@@ -14,9 +14,9 @@ import pandas as pd
 from benchmarks.measure import print_table, timed
 from glucast import Forecaster, Refusal
 from glucast.features.store import Summary
-from glucast.logs import PatientLog
 from glucast.release.serving import patients_with_models
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
 
 _COLD_STARTS, _MOMENTS = 3, 50
 _MONTH = pd.Timedelta(days=30)
@@ -31,7 +31,7 @@ def main():
     patient = arguments.patient or max(
         patients_with_models(workspace), key=lambda name: Summary.load(workspace.features / name).readings
     )
-    log = PatientLog.load(workspace.validated / patient)
+    log = load_log(workspace.validated / patient)
     moments = log.glucose["time"].iloc[-1 : -1 - 7 * _MOMENTS : -7]
     forecaster, table = Forecaster(patient, workspace.root), _plain_table(log)
     answered = []

@@ -14,13 +14,13 @@ import pandas as pd
 
 from glucast.errors import Refusal
 from glucast.evaluation.metrics import rmse
-from glucast.logs import PatientLog
 from glucast.meal.backtest import METHODS, backtest_rows, score
-from glucast.meal.history import NUTRIENTS, Meals, past_meals
+from glucast.meal.past_meals import NUTRIENTS, Meals, past_meals
 from glucast.meal.preview import Plan, preview_meal
-from glucast.storage import subfolders
-from glucast.units import LOW_MGDL
+from glucast.vocabulary.units import LOW_MGDL
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
+from glucast.workspace.storage import subfolders
 
 _SMALL_SNACK = Plan(glucose_mgdl=120, carbs_g=5)  # any plan without nutrients gives the same backtest
 
@@ -34,7 +34,7 @@ def main() -> None:
     backtests, seconds, refused = {}, [], []
     for name in subfolders(workspace.validated):
         if fnmatchcase(name, arguments.pattern):
-            log, started = PatientLog.load(workspace.validated / name), time.process_time()
+            log, started = load_log(workspace.validated / name), time.process_time()
             try:
                 rows = preview_meal(log, _SMALL_SNACK, workspace.settings.meal.min_meals).backtest
             except Refusal:

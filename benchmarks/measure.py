@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from glucast.workspace import tool_environment
+from glucast.running.environment import tool_environment
 
 _SAMPLE_EVERY_S = 0.25
 

@@ -17,18 +17,19 @@ import numpy as np
 from benchmarks.measure import print_table
 from benchmarks.ratios import HEADER, ratios
 from glucast.cohort.rows import calibration_rows, weighted
-from glucast.executor import LocalExecutor
 from glucast.features.build import build_features
 from glucast.features.store import load_features
-from glucast.logs import PatientLog, minutes
 from glucast.models.family import Effort, find_family
-from glucast.storage import subfolders
-from glucast.timeline import worn_days
+from glucast.running.local import LocalExecutor
 from glucast.training.calibration import fit_personal, fit_prior
 from glucast.training.model import PatientModel
 from glucast.training.population import Population
-from glucast.units import DAY_MIN, Floats
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.timeline import worn_days
+from glucast.vocabulary.units import DAY_MIN, Floats
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
+from glucast.workspace.storage import subfolders
 
 OWN_DAYS = (0, 3, 14)
 _WINDOW_MIN = 2 * DAY_MIN
@@ -45,7 +46,7 @@ def train(workspace: Workspace, families: Sequence[str], members: Sequence[str])
 
 
 def as_newcomer(workspace: Workspace, model: PatientModel, patient: str, own_days: int) -> Pair:
-    log, table = PatientLog.load(workspace.validated / patient), load_features(workspace.features / patient)
+    log, table = load_log(workspace.validated / patient), load_features(workspace.features / patient)
     backtest, settings, said = table.since(table.split.backtest_from), workspace.settings, []
     windows = (backtest.origins - backtest.origins[0]) // _WINDOW_MIN
     for origins in np.split(backtest.origins, np.flatnonzero(np.diff(windows)) + 1):

@@ -19,9 +19,10 @@ from benchmarks.uom_feed import Feed
 from glucast.features.store import Summary
 from glucast.nightly.dvc import cache_folder
 from glucast.nightly.prune import folder_bytes
-from glucast.scaffold import create_workspace
-from glucast.storage import file_digest, subfolders
-from glucast.workspace import Workspace, tool_environment
+from glucast.running.environment import tool_environment
+from glucast.workspace import Workspace
+from glucast.workspace.scaffold import create_workspace
+from glucast.workspace.storage import file_digest, subfolders
 
 _SOURCE = "t1d-uom"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from glucast.evaluation.results import HEADLINE_HORIZONS_MIN
-from glucast.units import HORIZONS_MIN, Floats
+from glucast.vocabulary.units import HORIZONS_MIN, Floats
 
 HEADER = [f"{horizon} min" for horizon in HEADLINE_HORIZONS_MIN]
 _COLUMNS = [HORIZONS_MIN.index(horizon) for horizon in HEADLINE_HORIZONS_MIN]

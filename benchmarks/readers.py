@@ -47,7 +47,7 @@ def write_nightscout(file, count, step_min):
 
 def measure(path):
     """In a fresh process: the readings found, the CPU seconds without imports, and the peak memory in MB."""
-    from glucast.readers.summary import inspect_path
+    from glucast.readers.ingest.summary import inspect_path
 
     before_s = time.process_time()
     (patient,) = inspect_path(path, ZONE)["patients"]

@@ -25,12 +25,12 @@ from glucast.features.store import Summary, load_features
 from glucast.nightly.dvc import Dvc, cache_folder
 from glucast.nightly.night import run_night
 from glucast.nightly.prune import folder_bytes
-from glucast.release.history import Night
+from glucast.release.nights import Night
 from glucast.release.serving import models_in_use
-from glucast.scaffold import create_workspace
 from glucast.training.model import PatientModel
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.units import HORIZONS_MIN
 from glucast.workspace import Workspace
+from glucast.workspace.scaffold import create_workspace
 
 REDUCED = {
     "cohort": {"max_rows": 60_000},

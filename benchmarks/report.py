@@ -20,8 +20,8 @@ from tempfile import TemporaryDirectory
 from playwright.sync_api import sync_playwright
 
 from glucast.cli.stage import STAGES
+from glucast.demo.simulator import as_plain_table, simulate
 from glucast.report import write_report
-from glucast.simulator import as_plain_table, simulate
 from glucast.workspace import Workspace
 
 # The page's size does not depend on the families, so the quickest will do.

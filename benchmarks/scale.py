@@ -14,8 +14,8 @@ import yaml
 
 from benchmarks.measure import print_table, timed
 from benchmarks.pipeline import stage_seconds
-from glucast.scaffold import create_workspace
-from glucast.simulator import as_plain_table, simulate
+from glucast.demo.simulator import as_plain_table, simulate
+from glucast.workspace.scaffold import create_workspace
 
 _DAYS_A_MONTH = 30
 

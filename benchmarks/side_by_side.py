@@ -19,9 +19,10 @@ import pandas as pd
 from benchmarks.contestants.data import clean_logs, peer_grid, truth
 from benchmarks.measure import print_table
 from glucast.errors import GlucastError
-from glucast.storage import remove
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.units import HORIZONS_MIN
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import save_log
+from glucast.workspace.storage import remove
 
 _HERE = Path(__file__).resolve().parent
 _PEER, _OWN = "GluPredKit", "glucast"
@@ -82,7 +83,7 @@ def _race(data, folder, python, models, forest_patients):
     remove(folder)
     for patient, log in logs.items():
         (store := folder / "logs" / patient).mkdir(parents=True)
-        log.save(store)
+        save_log(log, store)
         peer_grid(log).to_parquet(store / "grid.parquet")
     pd.concat(map(truth, logs.values())).to_parquet(folder / "truth.parquet", index=False)
 

@@ -4,7 +4,8 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from glucast.workspace import NO_USAGE_REPORTS, Workspace
+from glucast.running.environment import NO_USAGE_REPORTS
+from glucast.workspace import Workspace
 from tests.support import EVERY_FAMILY, make_workspace, run_stages
 
 os.environ.update(NO_USAGE_REPORTS)

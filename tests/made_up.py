@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from glucast.logs import PatientLog, make_table
+from glucast.vocabulary.logs import PatientLog, make_table
 
 START = pd.Timestamp("2025-03-03", tz="UTC")  # a Monday
 START_MIN = START.timestamp() / 60

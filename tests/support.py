@@ -10,9 +10,10 @@ import pytest
 import yaml
 
 from glucast.cli.stage import STAGES
-from glucast.scaffold import create_workspace
-from glucast.simulator import as_plain_table, simulate
-from glucast.workspace import Workspace, tool_environment
+from glucast.demo.simulator import as_plain_table, simulate
+from glucast.running.environment import tool_environment
+from glucast.workspace import Workspace
+from glucast.workspace.scaffold import create_workspace
 
 REPOSITORY = Path(__file__).parents[1]
 SHARED = REPOSITORY.parent / "shared"

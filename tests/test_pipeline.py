@@ -47,6 +47,7 @@ def test_the_wheel_holds_the_package_and_every_file_of_a_workspace(installed, de
     patterns = (
         ".gitignore",
         ".dvcignore",
+        "data/README.md",
         "dvc.yaml",
         "prefect.yaml",
         "flows/*.py",
@@ -69,7 +70,9 @@ def test_the_demo_ends_with_results_labelled_simulated_and_the_next_step(demo):
 def test_no_readings_enter_git(demo):
     tracked = run("git", "ls-files", "data", "models", "results", cwd=demo[0].root).stdout.split()
     assert "results/metrics.json" in tracked
-    assert all(path == "results/metrics.json" or path.startswith("results/plots/") for path in tracked)
+    assert all(
+        path in ("data/README.md", "results/metrics.json") or path.startswith("results/plots/") for path in tracked
+    )
 
 
 def test_a_second_run_redoes_no_work(installed, demo):

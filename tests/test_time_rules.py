@@ -10,10 +10,10 @@ import pytest
 
 from glucast.cohort.rows import member_rows, training_rows
 from glucast.features.store import load_features
-from glucast.logs import minutes
 from glucast.models.family import FAMILIES, Family, Outlook
 from glucast.training.layer import Layer
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.units import HORIZONS_MIN
 from tests.support import (
     EVERY_FAMILY,
     copy_workspace,

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from glucast.features import delivery
-from glucast.logs import minutes, timestamps
-from glucast.readers.sources import read_path
-from glucast.settings import ValidateSettings
-from glucast.timeline import split_origins, values_near, worn_days
-from glucast.units import HORIZONS_MIN
+from glucast.readers.ingest.reading import read_path
 from glucast.validation.clean import clean_log
 from glucast.validation.copies import find_copies
+from glucast.vocabulary.logs import minutes, timestamps
+from glucast.vocabulary.timeline import split_origins, values_near, worn_days
+from glucast.vocabulary.units import HORIZONS_MIN
+from glucast.workspace.settings import ValidateSettings
 
 _STEP_MIN = 5
 _LONG_GAP_MIN = 30

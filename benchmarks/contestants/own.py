@@ -13,10 +13,11 @@ import pandas as pd
 
 from glucast.cohort.rows import weighted
 from glucast.features.build import build_features
-from glucast.logs import PatientLog, timestamps
 from glucast.models.family import Effort, find_family
-from glucast.settings import Settings
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.logs import timestamps
+from glucast.vocabulary.units import HORIZONS_MIN
+from glucast.workspace.log_store import load_log
+from glucast.workspace.settings import Settings
 
 from .meter import Meter
 
@@ -29,7 +30,7 @@ def main(job):
     importlib.import_module(_IMPORTED_WHILE_FITTING.get(job["model"], "glucast"))
     earlier, backtests = [], {}
     for patient in job["patients"]:
-        log = PatientLog.load(Path(job["data"]) / patient)
+        log = load_log(Path(job["data"]) / patient)
         with meter.phase("features"):
             table = build_features(log)
             earlier.append(table.before(table.split.backtest_from))

@@ -6,10 +6,6 @@ stages:
     deps:
       - data/validated
       - data/features
-      - data/code/features
-      - data/code/models
-      - data/code/evaluation
-      - data/code/studies
       - data/code/studies.annuzzi2023
     params:
       - seed

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 from glucast.errors import GlucastError, Refusal
 
 if TYPE_CHECKING:
-    from glucast.curve import Point
     from glucast.live.forecaster import Forecaster
     from glucast.live.result import Forecast
+    from glucast.vocabulary.points import Point
 
 __all__ = ["Forecast", "Forecaster", "GlucastError", "Point", "Refusal"]
 
 # Every command imports this package, and most need no pandas.
-_ON_FIRST_USE = {"Forecast": "live.result", "Forecaster": "live.forecaster", "Point": "curve"}
+_ON_FIRST_USE = {"Forecast": "live.result", "Forecaster": "live.forecaster", "Point": "vocabulary.points"}
 
 
 def __getattr__(name: str) -> object:

@@ -1,3 +1,8 @@
+"""The errors that users and their programs meet."""
+
+import errno
+
+
 class GlucastError(Exception):
     """A problem that the user can mend. The message names the cause and the remedy."""
 
@@ -14,3 +19,7 @@ class Refusal(GlucastError):
 
     def as_json(self) -> dict[str, str]:
         return {"refused": self.reason, "message": self.message}
+
+
+def is_full_disk(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -8,7 +8,7 @@ from glucast.cohort.rows import TrainingRows, frozen_rows
 from glucast.errors import GlucastError
 from glucast.features.build import build_features
 from glucast.features.store import Summary
-from glucast.settings import CohortSettings
+from glucast.workspace.settings import CohortSettings
 from tests.made_up import DAY, validated_log
 
 SETTINGS = CohortSettings()

@@ -6,7 +6,7 @@ import pytest
 
 from glucast.evaluation.alarms import score_alarms, summarise_alarms, warnings_min
 from glucast.features.build import build_features
-from glucast.settings import AlarmSettings
+from glucast.workspace.settings import AlarmSettings
 from tests.made_up import DAY, validated_log
 
 TIMES = np.arange(0, DAY + 1, 5)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from glucast.features.build import build_features
 from glucast.features.store import load_features, save_features
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.units import HORIZONS_MIN
 from tests.made_up import DAY, START_MIN, table, validated_log, wandering
 
 

@@ -7,8 +7,9 @@ from typer.testing import CliRunner
 
 from glucast import GlucastError
 from glucast.cli import build_app
-from glucast.curve import chart, make_points, points_table
-from glucast.units import HORIZONS_MIN
+from glucast.terminal.chart import chart, points_table
+from glucast.vocabulary.points import make_points
+from glucast.vocabulary.units import HORIZONS_MIN
 from tests.live.logs import FALLING, STEADY, append_readings, last_reading
 from tests.support import set_params
 

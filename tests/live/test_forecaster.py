@@ -10,13 +10,13 @@ import pytest
 import glucast
 from glucast import Forecaster, GlucastError, Refusal
 from glucast.features.build import build_features
-from glucast.live.history import known_at
+from glucast.live.known import known_at
 from glucast.live.moments import parse_moment
 from glucast.models.family import ENSEMBLE
-from glucast.settings import Settings
-from glucast.storage import KEY_FILE
 from glucast.training.layer import Layer
 from glucast.validation.clean import COPIED, clean_log
+from glucast.workspace.settings import Settings
+from glucast.workspace.storage import KEY_FILE
 from tests.live.logs import FALLING, STEADY, append_readings, last_reading, raw_table
 from tests.made_up import DAY, at, raw_log, table
 from tests.support import set_params, write_source

@@ -12,7 +12,7 @@ from glucast.live.forecaster import LivePatient
 from glucast.live.watch import Screen, Watch
 from glucast.release.webhook import WEBHOOK_VARIABLE
 from tests.live.logs import FALLING, STEADY, append_readings
-from tests.nightscout.server import Nightscout
+from tests.readers.nightscout.server import Nightscout
 from tests.support import set_params
 
 STILL_LOW = [56, 54, 55, 53, 54, 52, 55, 53, 54, 52]

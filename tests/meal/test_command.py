@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from glucast.cli import build_app
-from glucast.logs import PatientLog, make_table
+from glucast.vocabulary.logs import PatientLog, make_table
 from glucast.workspace import Workspace
 from tests.support import run
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from glucast.meal.backtest import backtest_rows, score
-from glucast.meal.history import HORIZONS, NUTRIENTS, Meals
 from glucast.meal.model import fit_meal_model
+from glucast.meal.past_meals import HORIZONS, NUTRIENTS, Meals
 
 
 def made_up_meals(count, per_gram=0.8, per_unit=-9.0, noise=0.1):

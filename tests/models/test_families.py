@@ -14,9 +14,10 @@ from glucast.cohort.rows import calibration_rows, member_rows, training_rows, we
 from glucast.errors import GlucastError
 from glucast.models.family import FAMILIES, Effort, find_family
 from glucast.models.forest import Nodes
-from glucast.models.linear import Scaler, fit_ridge
+from glucast.models.linear import fit_ridge
 from glucast.models.network import Network, squashed, steps_of
 from glucast.models.network_training import Layers, Recipe, stacked_weights
+from glucast.models.scaler import Scaler
 from glucast.tuning.trial import relative_error
 from tests.support import REPOSITORY, copy_workspace, run_stages, set_params
 

@@ -13,12 +13,12 @@ import numpy as np
 from filelock import FileLock
 
 from glucast.cli.stage import STAGES
+from glucast.demo.simulator import as_plain_table, simulate
 from glucast.features.store import load_features
 from glucast.nightly.night import run_night
 from glucast.release.serving import model_in_use, models_in_use
-from glucast.simulator import as_plain_table, simulate
-from glucast.storage import subfolders
 from glucast.workspace import Workspace
+from glucast.workspace.storage import subfolders
 from tests.support import make_workspace, run_stages, write_source
 
 START = datetime(2025, 1, 6, tzinfo=UTC)

@@ -5,11 +5,11 @@ import shutil
 import pandas as pd
 
 from glucast.cohort.manifest import Manifest
-from glucast.logs import PatientLog
 from glucast.nightly.tags import night_tags
-from glucast.release.history import recorded_nights
+from glucast.release.nights import recorded_nights
 from glucast.release.serving import model_in_use
-from glucast.storage import subfolders
+from glucast.workspace.log_store import load_log
+from glucast.workspace.storage import subfolders
 from tests.nightly.support import FIRST_DAYS, PATIENTS, contents, night, readings, send, versions
 from tests.support import write_source
 
@@ -20,7 +20,7 @@ def changed_folders(before, after):
 
 
 def stored_readings(workspace, patient):
-    return PatientLog.load(workspace.validated / patient).glucose.set_index("time")["mgdl"]
+    return load_log(workspace.validated / patient).glucose.set_index("time")["mgdl"]
 
 
 def test_the_first_night_serves_everyone(clinic):

@@ -17,9 +17,10 @@ from glucast.nightly.launch import deployment_settings, serve
 from glucast.nightly.night import run_night
 from glucast.nightly.restore import restore
 from glucast.nightly.tags import git, night_tags
-from glucast.release.history import last_night
-from glucast.storage import read_json, remove
-from glucast.workspace import Workspace, tool_environment
+from glucast.release.nights import last_night
+from glucast.running.environment import tool_environment
+from glucast.workspace import Workspace
+from glucast.workspace.storage import read_json, remove
 from tests.nightly.support import FIRST_DAYS, assert_everyone_is_served, contents, readings, versions
 from tests.support import copy_workspace, run, set_params
 

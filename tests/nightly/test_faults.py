@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 from glucast.cli.stage import STAGES
-from glucast.nightly.processes import only_run
 from glucast.nightly.summary import as_markdown, as_text
 from glucast.nightly.tags import night_tags
-from glucast.release.history import recorded_nights
+from glucast.release.nights import recorded_nights
 from glucast.release.step import release
-from glucast.storage import read_json
 from glucast.training import refit
 from glucast.training import stage as train
+from glucast.workspace.lock import only_run
+from glucast.workspace.storage import read_json
 from tests.nightly.support import (
     FIRST_DAYS,
     PATIENTS,

@@ -4,9 +4,9 @@ import json
 
 from glucast.nightly.summary import as_markdown, as_text
 from glucast.nightly.tags import git, night_tags
-from glucast.release.history import last_night
+from glucast.release.nights import last_night
 from tests.nightly.support import FIRST_DAYS, PATIENTS, in_process, night, send
-from tests.nightscout.server import Nightscout
+from tests.readers.nightscout.server import Nightscout
 from tests.support import set_params
 
 

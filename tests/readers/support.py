@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from glucast.readers.sources import read_path
+from glucast.readers.ingest.reading import read_path
 
 
 def write(path, content):

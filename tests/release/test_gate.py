@@ -4,7 +4,7 @@ import pytest
 from glucast.features.table import FeatureTable
 from glucast.release import gate
 from glucast.release.state import Figures, moment
-from glucast.timeline import Split
+from glucast.vocabulary.timeline import Split
 
 
 def rows(hours, rise_mgdl=10.0):

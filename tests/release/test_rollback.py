@@ -10,7 +10,7 @@ from glucast.errors import GlucastError
 from glucast.release import versions as versioning
 from glucast.release.serving import model_in_use
 from glucast.release.versions import lift_hold, roll_back
-from glucast.storage import subfolders
+from glucast.workspace.storage import subfolders
 from tests.nightly.support import FIRST_DAYS, day, night, send, served_forecast, versions
 from tests.support import copy_workspace
 

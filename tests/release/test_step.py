@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from glucast.features.store import load_features
-from glucast.release.history import recorded_nights
+from glucast.release.nights import recorded_nights
 from glucast.release.serving import model_in_use
 from glucast.release.state import load_state, moment
 from glucast.release.step import release

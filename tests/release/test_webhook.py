@@ -3,7 +3,7 @@ import pytest
 from glucast.errors import GlucastError
 from glucast.nightly.tags import git
 from glucast.release import webhook
-from glucast.release.history import last_night
+from glucast.release.nights import last_night
 from tests.nightly.support import FIRST_DAYS, Webhook, night, send
 from tests.support import set_params
 

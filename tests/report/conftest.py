@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
-from glucast.logs import make_table
+from glucast.demo.simulator import simulate
 from glucast.nightly.record import record
 from glucast.release.step import release
 from glucast.report import write_report
-from glucast.simulator import simulate
-from glucast.storage import atomic_folder
+from glucast.vocabulary.logs import make_table
+from glucast.workspace.log_store import save_log
+from glucast.workspace.storage import atomic_folder
 from tests.report.names import HOSTILE_ID, HOSTILE_MEAL
 from tests.support import make_workspace, run_stages
 
@@ -41,7 +42,7 @@ def reported(tmp_path_factory):
     workspace = make_workspace(tmp_path_factory.mktemp("report") / "a #1 workspace", tables={})
     for log in _logs():
         with atomic_folder(workspace.ingested / log.patient, "made up") as folder:
-            log.save(folder)
+            save_log(log, folder)
     run_stages(workspace, "validate", "features", "cohort", "tune", "train", "evaluate", "refit")
     now = datetime(2025, 4, 1, 3, tzinfo=UTC)
     (workspace.root / "dvc.lock").touch()

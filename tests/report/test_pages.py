@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from glucast.logs import PatientLog
-from glucast.release.history import last_night, night_path
+from glucast.release.nights import last_night, night_path
 from glucast.report import write_report
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
 from tests.report.names import HOSTILE_ID, HOSTILE_MEAL
 from tests.support import copy_workspace, set_params
 
@@ -112,7 +112,7 @@ def test_the_day_browser_lists_every_alarm_and_meal(page, reported):
     for date in ("2025-03-29", "2025-03-30", "2025-03-31", "2025-04-01"):
         page.select_option("#day", date)
         listed += [(f"{date} {clock}", text) for clock, text in entries(page)]
-    meals = PatientLog.load(reported.validated / HOSTILE_ID).meals["time"]
+    meals = load_log(reported.validated / HOSTILE_ID).meals["time"]
     expected = {
         "Low alarm": alarms.loc[alarms["patient"] == HOSTILE_ID, "time"],
         "g carbs": meals[meals >= "2025-03-29"],

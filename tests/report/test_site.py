@@ -1,12 +1,12 @@
 import pytest
 
 from glucast.errors import GlucastError
-from glucast.release.history import night_path
+from glucast.release.nights import night_path
 from glucast.release.state import load_state
 from glucast.release.versions import commit
 from glucast.report import write_report
-from glucast.storage import remove
 from glucast.workspace import Workspace
+from glucast.workspace.storage import remove
 from tests.support import copy_workspace, run
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from glucast.features import stage as features_stage
-from glucast.logs import PatientLog, make_table, timestamps
-from glucast.storage import atomic_folder, digest
 from glucast.studies.patients import Patient, choose_patients
 from glucast.studies.runner import run_study
-from glucast.timeline import split_origins
+from glucast.vocabulary.logs import PatientLog, make_table, timestamps
+from glucast.vocabulary.timeline import split_origins
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import save_log
+from glucast.workspace.storage import atomic_folder, digest
 from tests.support import REPOSITORY, set_params
 
 
@@ -23,7 +24,7 @@ def study_workspace(folder, logs):
     workspace = Workspace(folder)
     for log in logs:
         with atomic_folder(workspace.validated / log.patient, digest(log.patient)) as store:
-            log.with_tables({"glucose": log.glucose.assign(flag="")}).save(store)
+            save_log(log.with_tables({"glucose": log.glucose.assign(flag="")}), store)
     features_stage.run(workspace)
     return workspace
 

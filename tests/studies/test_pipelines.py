@@ -3,8 +3,9 @@ import re
 import pytest
 import yaml
 
-from glucast.settings import load_yaml
 from glucast.studies.runner import find_study
+from glucast.workspace.fingerprint import folders_by_name
+from glucast.workspace.settings import load_yaml
 from tests.support import REPOSITORY
 
 NAMES = sorted(path.parent.name for path in REPOSITORY.glob("src/glucast/studies/*/study.py"))
@@ -28,4 +29,6 @@ def test_a_study_reruns_when_any_package_that_it_imports_changes(name):
     )
     imported = {package for package in re.findall(r"from glucast\.(\w+)", code) if (source / package).is_dir()}
     stage = yaml.safe_load((REPOSITORY / "pipelines" / name / "dvc.yaml").read_text())["stages"][name]
-    assert {f"data/code/{package}" for package in (*imported, f"studies.{name}")} <= set(stage["deps"])
+    assert f"data/code/studies.{name}" in stage["deps"]
+    changes_no_result = {"running", "terminal", "workspace"}
+    assert imported - changes_no_result <= {"vocabulary", *folders_by_name()[f"studies.{name}"]}

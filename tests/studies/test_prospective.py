@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glucast.simulator import simulate
+from glucast.demo.simulator import simulate
 from glucast.studies.prospective import errors_by_patient, forecast_rows
 from tests.studies.support import as_patients, assert_same_forecasts_before, with_another_ending
 

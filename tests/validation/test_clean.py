@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from glucast.logs import PatientLog
-from glucast.settings import ValidateSettings
 from glucast.validation.clean import CopiedStretch, sift
+from glucast.vocabulary.logs import PatientLog
+from glucast.workspace.settings import ValidateSettings
 from tests.made_up import DAY, START_MIN, at, raw_log, table
 
 NOW = at(10 * DAY)

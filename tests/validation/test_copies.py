@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glucast.readers.sources import read_path
-from glucast.settings import ValidateSettings
+from glucast.readers.ingest.reading import read_path
 from glucast.validation.clean import sift
 from glucast.validation.copies import find_copies
+from glucast.workspace.settings import ValidateSettings
 from tests.made_up import DAY, START_MIN, at, raw_log, table, wandering
 from tests.support import SHARED, needs_shared
 

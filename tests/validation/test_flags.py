@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from glucast.readers.sources import read_path
-from glucast.settings import ValidateSettings
+from glucast.readers.ingest.reading import read_path
 from glucast.validation.clean import clean_log
 from glucast.validation.flags import FLAT_LINE, INTERPOLATED, flag_readings
+from glucast.workspace.settings import ValidateSettings
 from tests.made_up import DAY, at, wandering
 from tests.support import SHARED, needs_shared
 

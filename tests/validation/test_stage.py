@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 from glucast.errors import GlucastError
-from glucast.logs import PatientLog
-from glucast.storage import atomic_folder, remove, subfolders
 from glucast.validation import stage
 from glucast.validation.expectations import check_patient
 from glucast.validation.quality import Quality
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log, save_log
+from glucast.workspace.storage import atomic_folder, remove, subfolders
 from tests.made_up import DAY, raw_log, table, validated_log, wandering
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -23,7 +23,7 @@ def ingested(folder, *logs):
     workspace.params.write_text("compute: {workers: 1}")
     for log in logs:
         with atomic_folder(workspace.ingested / log.patient, "first") as store:
-            log.save(store)
+            save_log(log, store)
     return workspace
 
 
@@ -43,7 +43,7 @@ def validated(tmp_path_factory):
 
 def test_every_row_is_accounted_for_on_disk(validated):
     folder = validated.validation / "one day & more"
-    quality, clean = Quality.load(folder), PatientLog.load(validated.validated / folder.name)
+    quality, clean = Quality.load(folder), load_log(validated.validated / folder.name)
     assert (quality.rows_in["glucose"], quality.rows_kept["glucose"], len(clean.glucose)) == (289, 288, 288)
     assert quality.set_aside == {"glucose": {"impossible value": 1}, "meals": {"duplicate": 1, "impossible value": 1}}
     aside = pd.read_parquet(folder / "set_aside_meals.parquet")

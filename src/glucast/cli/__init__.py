@@ -7,9 +7,9 @@ import sys
 
 import typer
 
-from glucast.console import err, printable
 from glucast.errors import GlucastError
-from glucast.workspace import NO_USAGE_REPORTS
+from glucast.running.environment import NO_USAGE_REPORTS
+from glucast.terminal.console import err, printable
 
 
 def build_app() -> typer.Typer:

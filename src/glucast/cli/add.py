@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from glucast.cli.inspect import DataPath, Timezone, show_summary
-from glucast.console import say
+from glucast.terminal.console import say
 from glucast.workspace import Workspace
 
 app = typer.Typer()
@@ -21,7 +21,7 @@ def add(
     timezone: Timezone = None,
 ) -> None:
     """Copy a file or folder to data/raw, and say what it holds."""
-    from glucast.readers.adding import add_source
+    from glucast.readers.ingest.adding import add_source
 
     workspace = Workspace.find()
     added = add_source(workspace, path, name, timezone)

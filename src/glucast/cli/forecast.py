@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from glucast.cli.refusals import refusals_as_json
-from glucast.console import out, say, warn
 from glucast.errors import GlucastError, Refusal
+from glucast.terminal.console import out, say, warn
 from glucast.workspace import Workspace
 
 if TYPE_CHECKING:
     from glucast.live.result import Forecast
-    from glucast.logs import PatientLog
+    from glucast.vocabulary.logs import PatientLog
 
 app = typer.Typer()
 
@@ -34,7 +34,7 @@ def forecast(
     workspace = Workspace.find()
     from glucast.live.display import show
     from glucast.live.forecaster import LivePatient
-    from glucast.units import NOT_A_DEVICE
+    from glucast.vocabulary.units import NOT_A_DEVICE
 
     def show_forecast(result: "Forecast", known: "PatientLog") -> None:
         if as_json:

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from glucast.console import say
-from glucast.storage import subfolders
+from glucast.terminal.console import say
 from glucast.workspace import Workspace
+from glucast.workspace.storage import subfolders
 
 app = typer.Typer()
 
@@ -19,7 +19,7 @@ def init(
     demo: Annotated[bool, typer.Option("--demo", help="Add simulated patients.")] = False,
 ) -> None:
     """Make a workspace: a Git and DVC repository that holds the pipeline."""
-    from glucast.scaffold import create_workspace
+    from glucast.workspace.scaffold import create_workspace
 
     workspace = create_workspace(folder)
     say(f"Made a workspace in {folder}, with the time zone {workspace.settings.timezone} (see params.yaml).")
@@ -37,6 +37,6 @@ def demo() -> None:
 
 
 def _add_demo(workspace: Workspace) -> None:
-    from glucast.simulator import write_demo
+    from glucast.demo.simulator import write_demo
 
     say(f"Added {write_demo(workspace.raw)} simulated patients. Real data retires them.")

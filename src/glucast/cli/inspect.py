@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from glucast.console import out, printable, say, warn
 from glucast.errors import GlucastError
-from glucast.readers.wording import condensed
+from glucast.readers.ingest.wording import condensed
+from glucast.terminal.console import out, printable, say, warn
 from glucast.workspace import Workspace
 
 app = typer.Typer()
@@ -36,7 +36,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
 ) -> None:
     """Say what a file or folder holds. This needs no workspace and changes nothing."""
-    from glucast.readers.summary import inspect_path
+    from glucast.readers.ingest.summary import inspect_path
 
     default_zone = "UTC"
     with suppress(GlucastError):

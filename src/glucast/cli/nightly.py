@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from glucast.console import say
 from glucast.errors import GlucastError
+from glucast.terminal.console import say
 from glucast.workspace import Workspace
 
 app = typer.Typer()

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from glucast.console import say
 from glucast.errors import GlucastError
+from glucast.terminal.console import say
 from glucast.workspace import Workspace
 
 app = typer.Typer()
@@ -17,7 +17,7 @@ def pull(
     everything: Annotated[bool, typer.Option("--all", help="Read the whole history again, for old edits.")] = False,
 ) -> None:
     """Fetch what is new from each Nightscout site that a source.yaml names."""
-    from glucast.nightscout import pull_sources
+    from glucast.readers.nightscout import pull_sources
 
     outcomes = pull_sources(Workspace.find(), sources or None, everything=everything)
     for outcome in outcomes:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from glucast.console import say
+from glucast.terminal.console import say
 from glucast.workspace import Workspace
 
 app = typer.Typer()

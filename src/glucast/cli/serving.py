@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import typer
 from rich.table import Table
 
-from glucast.console import out, printable, say
+from glucast.terminal.console import out, printable, say
 from glucast.workspace import Workspace
 
 app = typer.Typer()
@@ -44,8 +44,8 @@ def models(as_json: AsJson = False) -> None:
 @app.command()
 def history(as_json: AsJson = False) -> None:
     """List the recorded nights, oldest first."""
-    from glucast.release.history import recorded_nights
-    from glucast.units import MGDL_PER_MMOL
+    from glucast.release.nights import recorded_nights
+    from glucast.vocabulary.units import MGDL_PER_MMOL
 
     workspace = Workspace.find()
     nights = recorded_nights(workspace)

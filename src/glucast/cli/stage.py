@@ -5,15 +5,15 @@ import importlib
 import typer
 
 from glucast.errors import GlucastError
-from glucast.fingerprint import write_fingerprints
-from glucast.readers.folders import write_link_state
+from glucast.readers.files.folders import write_link_state
 from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import write_fingerprints
 
 app = typer.Typer()
 
 # Each module has `run(workspace)`, and is imported only when it runs.
 STAGES = {
-    "ingest": "glucast.readers.stage",
+    "ingest": "glucast.readers.ingest.stage",
     "validate": "glucast.validation.stage",
     "features": "glucast.features.stage",
     "cohort": "glucast.cohort.stage",

@@ -10,10 +10,10 @@ import numpy as np
 
 from glucast.errors import GlucastError
 from glucast.features.store import Summary
-from glucast.settings import CohortSettings
-from glucast.storage import digest, read_json, write_json
-from glucast.timeline import lasts
-from glucast.units import DAY_MIN
+from glucast.vocabulary.timeline import lasts
+from glucast.vocabulary.units import DAY_MIN
+from glucast.workspace.settings import CohortSettings
+from glucast.workspace.storage import digest, read_json, write_json
 
 FORMAT_VERSION = 1
 _FILE = "manifest.json"

@@ -11,9 +11,9 @@ import numpy as np
 from glucast.cohort.manifest import Manifest, Member
 from glucast.features.store import load_features
 from glucast.features.table import FeatureTable, stack
-from glucast.storage import digest, file_digest, subfolders
-from glucast.timeline import CALIBRATE_SHARE, Split
-from glucast.units import Floats, Ints
+from glucast.vocabulary.timeline import CALIBRATE_SHARE, Split
+from glucast.vocabulary.units import Floats, Ints
+from glucast.workspace.storage import digest, file_digest, subfolders
 
 _BALANCE = 0.5  # 0 would weigh every row alike, 1 every patient
 _OLDEST_WEIGHT = 0.5  # of a patient's first row, beside their last

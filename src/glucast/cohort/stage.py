@@ -4,12 +4,12 @@ from functools import partial
 
 from glucast.cohort.manifest import Manifest, eligible, freeze, reason_to_move
 from glucast.cohort.rows import frozen_rows
-from glucast.console import say
-from glucast.executor import open_executor
 from glucast.features.store import Summary, load_features, save_features
-from glucast.fingerprint import fingerprint
-from glucast.storage import atomic_folder, digest, keep_only, recover, stored_key, subfolders
+from glucast.running.compute import open_executor
+from glucast.terminal.console import say
 from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import stage_fingerprint
+from glucast.workspace.storage import atomic_folder, digest, keep_only, recover, stored_key, subfolders
 
 
 def run(workspace: Workspace) -> None:
@@ -33,7 +33,7 @@ def run(workspace: Workspace) -> None:
 
 def _key(manifest: Manifest, patient: str) -> str:
     frozen = manifest.readings, manifest.newest, manifest.revision
-    return digest(manifest.members[patient], frozen, fingerprint("features", "cohort"))
+    return digest(manifest.members[patient], frozen, stage_fingerprint("cohort"))
 
 
 def _freeze_rows(workspace: Workspace, manifest: Manifest, patient: str) -> None:

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from glucast.features.episodes import EARLIEST_WARNING_MIN, EVENTS, LATEST_WARNING_MIN, Event, find_episodes, is_due
 from glucast.features.table import FeatureTable
-from glucast.settings import AlarmSettings
-from glucast.timeline import LONGEST_STEP_MIN, ROUNDING_MIN, worn_days
 from glucast.training.alarms import count_false_alarms, raise_alarms, threshold_within
 from glucast.training.layer import Layer
-from glucast.units import DAY_MIN, LOW_MGDL, VERY_HIGH_MGDL, Bools, Floats, Ints
+from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENTS, LATEST_WARNING_MIN, Event, find_episodes, is_due
+from glucast.vocabulary.timeline import LONGEST_STEP_MIN, ROUNDING_MIN, worn_days
+from glucast.vocabulary.units import DAY_MIN, LOW_MGDL, VERY_HIGH_MGDL, Bools, Floats, Ints
+from glucast.workspace.settings import AlarmSettings
 
 MODEL = "model"
 _BUDGETS_PER_DAY = (0.25, 0.5, 1.0, 2.0, 4.0)

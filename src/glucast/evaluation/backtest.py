@@ -11,14 +11,14 @@ from glucast.evaluation.alarms import score_alarms
 from glucast.evaluation.importance import input_importance
 from glucast.evaluation.predictions import predictions_path, predictions_table
 from glucast.evaluation.scores import score_predictions
-from glucast.features.episodes import EVENTS
 from glucast.features.store import load_features
-from glucast.logs import timestamps
-from glucast.storage import atomic_file
 from glucast.training.model import PatientModel
 from glucast.training.personal import recent_rows
 from glucast.training.population import FINAL
+from glucast.vocabulary.episodes import EVENTS
+from glucast.vocabulary.logs import timestamps
 from glucast.workspace import Workspace
+from glucast.workspace.storage import atomic_file
 
 
 def backtest_patient(workspace: Workspace, patient: str, folder: Path) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glucast.units import Floats, Ints
+from glucast.vocabulary.units import Floats, Ints
 
 ZONES = "ABCDE"
 

@@ -8,7 +8,7 @@ import pandas as pd
 from glucast.evaluation.metrics import rmse
 from glucast.features.table import FeatureTable, stack
 from glucast.training.model import PatientModel
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.units import HORIZONS_MIN
 
 _HORIZON = HORIZONS_MIN.index(60)
 _ROWS = 250

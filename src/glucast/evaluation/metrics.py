@@ -5,8 +5,8 @@ from functools import wraps
 
 import numpy as np
 
-from glucast.timeline import values_near
-from glucast.units import HIGH_MGDL, LOW_MGDL, Floats
+from glucast.vocabulary.timeline import values_near
+from glucast.vocabulary.units import HIGH_MGDL, LOW_MGDL, Floats
 
 Score = Callable[[Floats, Floats], float]
 _SHIFT_STEP_MIN = 5

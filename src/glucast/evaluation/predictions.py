@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from glucast.features.table import FeatureTable
-from glucast.logs import timestamps
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.training.layer import Forecast
 from glucast.training.population import Panel
-from glucast.units import HORIZONS_MIN, Floats
+from glucast.vocabulary.logs import timestamps
+from glucast.vocabulary.units import HORIZONS_MIN, Floats
 
 
 def predictions_path(folder: Path, patient: str) -> Path:

@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 from rich.table import Table
 
-from glucast.console import out, say
 from glucast.errors import GlucastError
-from glucast.storage import atomic_file, read_json, write_json
-from glucast.units import MGDL_PER_MMOL, GlucoseUnit
+from glucast.terminal.console import out, say
+from glucast.vocabulary.units import MGDL_PER_MMOL, GlucoseUnit
+from glucast.workspace.storage import atomic_file, read_json, write_json
 
 FORMAT_VERSION = 1
 HEADLINE_HORIZONS_MIN = (30, 60, 120)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from glucast.evaluation.grids import clarke_zones, parkes_zones, zone_shares
 from glucast.evaluation.metrics import SCORES, delay_min, interval_score
-from glucast.logs import minutes
 from glucast.models.family import PERSISTENCE
-from glucast.units import BAND_MISS_RATE, LOW_MGDL, Floats
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.units import BAND_MISS_RATE, LOW_MGDL, Floats
 
 KEYS = ["patient", "model", "horizon_min"]
 _RESAMPLES = 2000

@@ -9,22 +9,31 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from glucast.console import warn
 from glucast.errors import GlucastError
 from glucast.evaluation.alarms import MODEL, summarise_alarms
 from glucast.evaluation.backtest import backtest_patient
 from glucast.evaluation.predictions import predictions_path
 from glucast.evaluation.results import HEADLINE_HORIZONS_MIN, Results, show_results
 from glucast.evaluation.scores import summarise
-from glucast.executor import open_executor
 from glucast.features.store import Summary
-from glucast.fingerprint import fingerprint
 from glucast.models.family import ENSEMBLE, PERSISTENCE
-from glucast.refresh import refresh
-from glucast.storage import atomic_file, atomic_folder, digest, recover, remove, stored_key, subfolders, write_json
+from glucast.running.compute import open_executor
+from glucast.running.refresh import refresh
+from glucast.terminal.console import warn
 from glucast.training.layer import Layer
-from glucast.units import DAY_MIN
+from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import stage_fingerprint
+from glucast.workspace.storage import (
+    atomic_file,
+    atomic_folder,
+    digest,
+    recover,
+    remove,
+    stored_key,
+    subfolders,
+    write_json,
+)
 
 
 def run(workspace: Workspace) -> None:
@@ -53,7 +62,7 @@ def run(workspace: Workspace) -> None:
 
 def _refresh_backtests(workspace: Workspace) -> list[str]:
     alarms = workspace.settings.alarms
-    shared = alarms.false_per_day, alarms.snooze_min, fingerprint("evaluation")
+    shared = alarms.false_per_day, alarms.snooze_min, stage_fingerprint("evaluate")
     keys = {name: digest(stored_key(workspace.patients / name), shared) for name in subfolders(workspace.patients)}
     recover(workspace.results)
     recover(workspace.predictions)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from glucast.features.history import Clock
-from glucast.logs import minutes
-from glucast.units import DAY_MIN, Floats
+from glucast.features.lookback import Clock
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.units import DAY_MIN, Floats
 
 
 def activity_inputs(clock: Clock, activity: pd.DataFrame) -> dict[str, Floats]:

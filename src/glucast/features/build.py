@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from glucast.features import body, delivery, glucose, routine, treatments
-from glucast.features.episodes import EARLIEST_WARNING_MIN, EVENTS, find_episodes, is_due
-from glucast.features.history import MEMORY_MIN, Clock
+from glucast.features.lookback import MEMORY_MIN, Clock
 from glucast.features.table import FeatureTable, code_of
-from glucast.logs import PatientLog, labelled, minutes
-from glucast.timeline import split_origins, values_near
-from glucast.units import DAY_MIN, HORIZONS_MIN, Floats
 from glucast.validation.flags import INTERPOLATED
+from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENTS, find_episodes, is_due
+from glucast.vocabulary.logs import PatientLog, labelled, minutes
+from glucast.vocabulary.timeline import split_origins, values_near
+from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 _CHUNK_MIN = 180 * DAY_MIN  # keeps the minute grids small, however long the log
 

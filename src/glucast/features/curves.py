@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 INSULIN_DURATION_MIN = 360.0
 _DELAY_MIN = 10.0

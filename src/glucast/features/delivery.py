@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from glucast.logs import labelled, minutes
-from glucast.units import DAY_MIN, Floats
+from glucast.vocabulary.logs import labelled, minutes
+from glucast.vocabulary.units import DAY_MIN, Floats
 
 _PULSE_MIN = 5.0
 _LONGEST_RATE_MIN = DAY_MIN  # a pump log that has been silent for longer has stopped

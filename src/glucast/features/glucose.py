@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glucast.features.history import Clock, ratio, sample_back
-from glucast.units import DAY_MIN, HIGH_MGDL, LOW_MGDL, Floats, Ints
+from glucast.features.lookback import Clock, ratio, sample_back
+from glucast.vocabulary.units import DAY_MIN, HIGH_MGDL, LOW_MGDL, Floats, Ints
 
 LAGS_MIN = (*range(5, 125, 5), 135, 150, 165, 180, 210, 240, 300, 360)
 STEPS_MIN = tuple(range(5, 125, 5))  # `step_30` is the rise between 30 and 25 minutes ago

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from glucast.features.history import LOOKBACK_DAYS, Clock, bridged, ratio
-from glucast.logs import timestamps
-from glucast.units import DAY_MIN, Floats
+from glucast.features.lookback import LOOKBACK_DAYS, Clock, bridged, ratio
+from glucast.vocabulary.logs import timestamps
+from glucast.vocabulary.units import DAY_MIN, Floats
 
 _SLOT_MIN = 5
 _SLOTS_A_DAY = int(DAY_MIN) // _SLOT_MIN

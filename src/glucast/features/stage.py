@@ -3,19 +3,19 @@
 from functools import partial
 from pathlib import Path
 
-from glucast.executor import open_executor
 from glucast.features.build import build_features
 from glucast.features.store import Summary, save_features
-from glucast.fingerprint import fingerprint
-from glucast.logs import PatientLog
-from glucast.refresh import refresh
-from glucast.storage import digest, stored_key, subfolders
+from glucast.running.compute import open_executor
+from glucast.running.refresh import refresh
 from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import stage_fingerprint
+from glucast.workspace.log_store import load_log
+from glucast.workspace.storage import digest, stored_key, subfolders
 
 
 def run(workspace: Workspace) -> None:
     keys = {
-        patient: digest(stored_key(workspace.validated / patient), fingerprint("features"))
+        patient: digest(stored_key(workspace.validated / patient), stage_fingerprint("features"))
         for patient in subfolders(workspace.validated)
     }
     with open_executor(workspace) as executor:
@@ -23,7 +23,7 @@ def run(workspace: Workspace) -> None:
 
 
 def _build(workspace: Workspace, patient: str, folder: Path) -> None:
-    log = PatientLog.load(workspace.validated / patient)
+    log = load_log(workspace.validated / patient)
     table = build_features(log)
     save_features(table, folder)
     Summary.of(log, table).save(folder)

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from glucast.features.episodes import EVENTS
 from glucast.features.table import FeatureTable, code_of
-from glucast.logs import PatientLog, minutes, timestamps
-from glucast.storage import read_json, write_json
-from glucast.timeline import Split
-from glucast.units import HORIZONS_MIN, Floats
+from glucast.vocabulary.episodes import EVENTS
+from glucast.vocabulary.logs import PatientLog, minutes, timestamps
+from glucast.vocabulary.timeline import Split
+from glucast.vocabulary.units import HORIZONS_MIN, Floats
+from glucast.workspace.storage import read_json, write_json
 
 FORMAT_VERSION = 1
 _CHANGES = [f"target_change_{horizon}" for horizon in HORIZONS_MIN]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from glucast.features.episodes import EVENT_REACH_MIN
-from glucast.timeline import Split, known_before
-from glucast.units import HORIZONS_MIN, Bools, Floats, Ints
+from glucast.vocabulary.episodes import EVENT_REACH_MIN
+from glucast.vocabulary.timeline import Split, known_before
+from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
 
 _ROWS = ("origins", "mgdl", "inputs", "changes", "events", "trusted", "patient_code")
 

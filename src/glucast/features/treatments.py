@@ -8,9 +8,9 @@ import pandas as pd
 
 from glucast.features import delivery
 from glucast.features.curves import carbs_remaining, insulin_remaining
-from glucast.features.history import LOOKBACK_DAYS, Clock, RunningTotal, ratio
-from glucast.logs import minutes
-from glucast.units import DAY_MIN, Floats
+from glucast.features.lookback import LOOKBACK_DAYS, Clock, RunningTotal, ratio
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.units import DAY_MIN, Floats
 
 QUARTERS_MIN = tuple(range(15, 135, 15))  # `bolus_in_30` went in between 30 and 15 minutes ago
 _EDGES_MIN = np.array([*range(0, 60, 5), *range(60, 180, 15), *range(180, 361, 30)])

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from glucast.console import out, printable, say
-from glucast.curve import chart, points_table, shown
-from glucast.features.episodes import EARLIEST_WARNING_MIN, Event
 from glucast.live.moments import on_clock
 from glucast.live.result import Forecast
-from glucast.logs import PatientLog, minutes
-from glucast.settings import Settings
-from glucast.units import LOW_MGDL, VERY_HIGH_MGDL, GlucoseUnit
+from glucast.terminal.chart import chart, points_table
+from glucast.terminal.console import out, printable, say
+from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, Event
+from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.units import LOW_MGDL, VERY_HIGH_MGDL, GlucoseUnit, shown
+from glucast.workspace.settings import Settings
 
 _PAST_MIN = 180.0
 

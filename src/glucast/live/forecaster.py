@@ -9,22 +9,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from glucast.curve import make_points
 from glucast.errors import GlucastError, Refusal
 from glucast.features.build import build_features
-from glucast.features.episodes import EVENTS
-from glucast.live.history import caveats, known_at, present_moment
+from glucast.live.known import caveats, known_at, present_moment
 from glucast.live.moments import on_clock, parse_moment
 from glucast.live.result import Forecast
 from glucast.live.sources import CurrentModel, Logs, RawLogs
-from glucast.logs import PatientLog
 from glucast.models.family import PERSISTENCE
-from glucast.readers.plain import log_from_table
+from glucast.readers.formats.plain.table import log_from_table
 from glucast.release.serving import NOT_RELEASED, InUse
 from glucast.release.state import moment as from_minutes
-from glucast.settings import known_zone
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.episodes import EVENTS
+from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.points import make_points
+from glucast.vocabulary.units import HORIZONS_MIN
 from glucast.workspace import Workspace
+from glucast.workspace.settings import known_zone
 
 _MOST_PROBLEMS = 3
 

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-from glucast.curve import Point
-from glucast.units import NOT_A_DEVICE
+from glucast.vocabulary.points import Point
+from glucast.vocabulary.units import NOT_A_DEVICE
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 from glucast.errors import GlucastError, Refusal
-from glucast.logs import PatientLog, minutes
-from glucast.readers.live import read_patient
-from glucast.readers.record import RECORD_FILE, load_ingest_record
+from glucast.readers.ingest.newest import read_patient
+from glucast.readers.ingest.record import RECORD_FILE, load_ingest_record
 from glucast.release.serving import InUse, model_in_use, patients_with_models
 from glucast.release.state import STATE_FILE, patient_folder
-from glucast.storage import KEY_FILE, read_json, subfolders
-from glucast.timeline import is_gap
 from glucast.validation.clean import COPIED, CopiedStretch
+from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.timeline import is_gap
 from glucast.workspace import Workspace
+from glucast.workspace.storage import KEY_FILE, read_json, subfolders
 
 
 @dataclass(frozen=True)

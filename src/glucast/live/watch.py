@@ -8,17 +8,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
-from glucast.console import warn
 from glucast.errors import GlucastError, Refusal
-from glucast.features.episodes import Event
 from glucast.live.display import alarm_text, alarms_of
 from glucast.live.forecaster import LivePatient
 from glucast.live.result import Forecast
-from glucast.logs import PatientLog
-from glucast.nightscout import pull_sources
+from glucast.readers.nightscout import pull_sources
 from glucast.release.webhook import post
+from glucast.terminal.console import warn
 from glucast.training.alarms import snooze_ends
-from glucast.units import NOT_A_DEVICE
+from glucast.vocabulary.episodes import Event
+from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.units import NOT_A_DEVICE
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from glucast.evaluation.metrics import rmse
-from glucast.meal.history import Meals
 from glucast.meal.model import fit_meal_model
-from glucast.units import HORIZONS_MIN
+from glucast.meal.past_meals import Meals
+from glucast.vocabulary.units import HORIZONS_MIN
 
 METHODS = ("preview", "no_change", "average_meal")
 _TESTED_SHARE = 1 / 3  # a fifth of a few dozen meals would say too little

@@ -1,10 +1,10 @@
 """A meal preview in the terminal."""
 
-from glucast.console import out, say
-from glucast.curve import chart, points_table, shown
 from glucast.meal.backtest import METHODS
 from glucast.meal.preview import Preview
-from glucast.units import NOT_A_DEVICE, GlucoseUnit
+from glucast.terminal.chart import chart, points_table
+from glucast.terminal.console import out, say
+from glucast.vocabulary.units import NOT_A_DEVICE, GlucoseUnit, shown
 
 _ERROR_ROWS = {"preview": "past error", "no_change": "  no change", "average_meal": "  average meal"}
 

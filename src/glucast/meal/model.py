@@ -17,8 +17,8 @@ import pandas as pd
 from scipy.optimize import lsq_linear
 
 from glucast.features.curves import carbs_remaining, insulin_remaining
-from glucast.meal.history import HORIZONS, Meals
-from glucast.units import BAND_MISS_RATE, Floats
+from glucast.meal.past_meals import HORIZONS, Meals
+from glucast.vocabulary.units import BAND_MISS_RATE, Floats
 
 SENSOR_RANGE_MGDL = (40.0, 400.0)
 

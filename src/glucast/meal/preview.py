@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glucast.curve import Point, make_points
 from glucast.errors import Refusal
-from glucast.logs import PatientLog
 from glucast.meal.backtest import backtest_rows, beats_the_baselines, score
-from glucast.meal.history import NUTRIENTS, Meals, past_meals
 from glucast.meal.model import SENSOR_RANGE_MGDL, fit_meal_model
-from glucast.storage import subfolders
-from glucast.units import HORIZONS_MIN, MGDL_PER_MMOL, NOT_A_DEVICE
+from glucast.meal.past_meals import NUTRIENTS, Meals, past_meals
+from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.points import Point, make_points
+from glucast.vocabulary.units import HORIZONS_MIN, MGDL_PER_MMOL, NOT_A_DEVICE
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
+from glucast.workspace.storage import subfolders
 
 _OPTIONS = {
     "glucose_mgdl": "--glucose",
@@ -87,7 +88,7 @@ def validated_log(workspace: Workspace, patient: str) -> PatientLog:
             "unknown_patient",
             f"{patient!r} has no validated data: {remedy}add theirs with `glucast add PATH` and run `dvc repro`.",
         )
-    return PatientLog.load(workspace.validated / patient, ("glucose", "insulin", "meals"))
+    return load_log(workspace.validated / patient, ("glucose", "insulin", "meals"))
 
 
 def preview_meal(log: PatientLog, plan: Plan, min_meals: int) -> Preview:

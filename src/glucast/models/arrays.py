@@ -9,7 +9,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from glucast.errors import GlucastError
-from glucast.storage import read_json, write_json
+from glucast.workspace.storage import read_json, write_json
 
 FORMAT_VERSION = 1
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from glucast.errors import GlucastError
 from glucast.features.table import FeatureTable
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 if TYPE_CHECKING:
     import optuna

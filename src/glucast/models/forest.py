@@ -15,7 +15,7 @@ from glucast.features.table import FeatureTable
 from glucast.models import ridge
 from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.family import Effort, Family, Outlook
-from glucast.units import Floats, Ints
+from glucast.vocabulary.units import Floats, Ints
 
 if TYPE_CHECKING:
     import optuna

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glucast.units import Bools, Floats
+from glucast.vocabulary.units import Bools, Floats
 
 _SLOW_INPUTS = ("trait_", "usual_", "clock_weekend", "sleep_", "nutrient_", "basal_injection_", "activity_pulse_")
 _SLOW_ENDINGS = ("_usual", "_day", "_steps_720", "_exercise_360")

@@ -7,34 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucast.units import Floats
+from glucast.models.scaler import Scaler
+from glucast.vocabulary.units import Floats
 
-_FARTHEST_SD = 8.0  # a mistyped dose must not throw a forecast off the scale
 _CHUNK_ROWS = 8192
-
-
-@dataclass(frozen=True, eq=False)
-class Scaler:
-    """Standardises by the training rows. A missing value becomes their mean."""
-
-    mean: Floats
-    scale: Floats
-
-    @classmethod
-    def fit(cls, x: Floats) -> Scaler:
-        sample = x[:: max(1, len(x) // 20_000)]
-        present = np.isfinite(sample)
-        count = present.sum(axis=0).clip(min=1)
-        mean = np.where(present, sample, 0).sum(axis=0, dtype=float) / count
-        sd = np.sqrt((np.where(present, sample - mean.astype(sample.dtype), 0) ** 2).sum(axis=0, dtype=float) / count)
-        # An input that never varied has taught nothing, so it is silenced.
-        return cls(mean.astype(np.float32), np.divide(1, sd, np.zeros_like(sd), where=sd > 1e-5).astype(np.float32))
-
-    def __call__(self, x: Floats) -> Floats:
-        scaled = np.subtract(x, self.mean, dtype=np.float32)
-        scaled *= self.scale
-        np.copyto(scaled, 0, where=np.isnan(scaled))
-        return scaled.clip(-_FARTHEST_SD, _FARTHEST_SD, out=scaled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ from glucast.features.table import FeatureTable
 from glucast.features.treatments import QUARTERS_MIN
 from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.family import Outlook
-from glucast.models.linear import Scaler
-from glucast.units import HORIZONS_MIN, Floats, Ints
+from glucast.models.scaler import Scaler
+from glucast.vocabulary.units import HORIZONS_MIN, Floats, Ints
 
 HORIZONS = len(HORIZONS_MIN)
 STEP_WIDTH = 6

@@ -11,13 +11,13 @@ from torch import nn
 from torch.nn import functional
 
 from glucast.cohort.rows import TrainingRows
-from glucast.features.episodes import EVENTS
 from glucast.models.family import Effort
 from glucast.models.input_noise import draw_hidden_groups, draw_noise
-from glucast.models.linear import Scaler
-from glucast.models.loop import Schedule, best_device, train_network
+from glucast.models.minibatches import Schedule, best_device, train_network
 from glucast.models.network import HORIZONS, STEP_WIDTH, Network, squashed, steps_of
-from glucast.units import BAND_MISS_RATE, Floats
+from glucast.models.scaler import Scaler
+from glucast.vocabulary.episodes import EVENTS
+from glucast.vocabulary.units import BAND_MISS_RATE, Floats
 
 _BATCH_ROWS = 512
 _FEWEST_BATCHES = 100  # an epoch; a small cohort gets smaller batches

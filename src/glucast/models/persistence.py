@@ -6,7 +6,7 @@ import numpy as np
 
 from glucast.features.table import FeatureTable
 from glucast.models.family import Family, Outlook
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.units import HORIZONS_MIN
 
 
 class Persistence:

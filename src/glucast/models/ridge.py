@@ -11,8 +11,9 @@ import numpy as np
 from glucast.features.table import FeatureTable
 from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.family import Effort, Family, Outlook
-from glucast.models.linear import Linear, Scaler, fit_ridge
-from glucast.units import Floats, Ints
+from glucast.models.linear import Linear, fit_ridge
+from glucast.models.scaler import Scaler
+from glucast.vocabulary.units import Floats, Ints
 
 if TYPE_CHECKING:
     import optuna

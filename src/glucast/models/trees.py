@@ -12,7 +12,7 @@ import numpy as np
 from glucast.features.table import FeatureTable
 from glucast.models import ridge
 from glucast.models.family import Effort, Family, Outlook
-from glucast.units import HORIZONS_MIN, Floats
+from glucast.vocabulary.units import HORIZONS_MIN, Floats
 
 if TYPE_CHECKING:
     import optuna

@@ -17,8 +17,9 @@ import yaml
 
 from glucast.errors import GlucastError
 from glucast.nightly import dvc_process
-from glucast.nightly.processes import tethered
-from glucast.workspace import Workspace, tool_environment
+from glucast.running.environment import tool_environment
+from glucast.running.processes import tethered
+from glucast.workspace import Workspace
 
 Log = Callable[[str], None]
 

@@ -2,7 +2,7 @@
 
 from glucast.nightly.dvc import PassingError
 from glucast.nightly.night import Step, run_night
-from glucast.nightly.processes import BusyError
 from glucast.nightly.summary import as_markdown, failure_as_markdown
+from glucast.workspace.lock import BusyError
 
 __all__ = ["BusyError", "PassingError", "Step", "as_markdown", "failure_as_markdown", "run_night"]

@@ -12,13 +12,13 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from glucast.console import say
 from glucast.errors import GlucastError
-from glucast.nightly.processes import only_run
 from glucast.nightly.server import API_VARIABLE, USUAL_PORT, prefect_server
-from glucast.release.history import Night
+from glucast.release.nights import Night
 from glucast.release.webhook import post
+from glucast.terminal.console import say
 from glucast.workspace import Workspace
+from glucast.workspace.lock import only_run
 
 ENTRYPOINT = "flows/nightly.py:nightly"
 _CRON_FIELDS = 5

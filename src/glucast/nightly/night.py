@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import os
 import tempfile
 import time
@@ -13,18 +12,18 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from glucast.console import printable, say
-from glucast.errors import GlucastError
+from glucast.errors import GlucastError, is_full_disk
 from glucast.nightly.dvc import DISK_FULL, Dvc, Log, PassingError, default_remote
-from glucast.nightly.processes import only_run
 from glucast.nightly.prune import prune
 from glucast.nightly.record import failed_patients, record
 from glucast.nightly.summary import as_text
-from glucast.nightscout import pull_sources
+from glucast.readers.nightscout import pull_sources
 from glucast.release import webhook
-from glucast.release.history import Night, night_path
+from glucast.release.nights import Night, night_path
 from glucast.release.step import release
+from glucast.terminal.console import printable, say
 from glucast.workspace import Workspace
+from glucast.workspace.lock import only_run
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def run_night(workspace: Workspace, run: Runner = run_plainly, log: Log = say, n
 
 def explain(workspace: Workspace, error: BaseException) -> str:
     """Git, SQLite and Arrow each have their own words for a full disk, or none. So the disk itself is asked."""
-    if _for_lack_of_room(error) or not _has_room(workspace):
+    if is_full_disk(error) or not _has_room(workspace):
         return DISK_FULL
     return str(error) if isinstance(error, GlucastError) else f"{type(error).__name__}: {error}"
 
@@ -74,12 +73,8 @@ def _has_room(workspace: Workspace) -> bool:
         with tempfile.TemporaryFile(dir=workspace.scratch) as probe:
             probe.write(os.urandom(2**20))  # which no file system compresses
     except OSError as error:
-        return not _for_lack_of_room(error)
+        return not is_full_disk(error)
     return True
-
-
-def _for_lack_of_room(error: BaseException) -> bool:
-    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _steps(workspace: Workspace, run: Runner, log: Log, now: datetime) -> Night:

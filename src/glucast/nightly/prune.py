@@ -7,10 +7,10 @@ from pathlib import Path
 
 from glucast.errors import GlucastError
 from glucast.nightly.dvc import Dvc, cache_folder
-from glucast.nightly.processes import only_run
 from glucast.nightly.tags import git, night_tags
-from glucast.release.history import last_night, night_path, recorded_nights
+from glucast.release.nights import last_night, night_path, recorded_nights
 from glucast.workspace import Workspace
+from glucast.workspace.lock import only_run
 
 # All that the workspace, a commit, a tag or an experiment still names stays.
 _COLLECT = ("gc", "--workspace", "--all-commits", "--all-tags", "--all-branches", "--all-experiments")

@@ -13,13 +13,13 @@ from glucast.cohort.manifest import Manifest
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.nightly.summary import headline
 from glucast.nightly.tags import figure_files, git, tag_night
-from glucast.readers.record import load_ingest_record
-from glucast.refresh import failures
-from glucast.release.history import Night, last_night, next_number, night_path
+from glucast.readers.ingest.record import load_ingest_record
+from glucast.release.nights import Night, last_night, next_number, night_path
 from glucast.release.step import Release
-from glucast.storage import digest, read_json
+from glucast.running.refresh import failures
 from glucast.validation.quality import load_quality
 from glucast.workspace import Workspace
+from glucast.workspace.storage import digest, read_json
 
 
 def record(workspace: Workspace, release: Release, time: datetime, seconds: float, warnings: list[str]) -> Night:

@@ -7,8 +7,8 @@ from pathlib import Path
 from glucast.errors import GlucastError
 from glucast.nightly.dvc import Dvc, Log, cache_folder, default_remote
 from glucast.nightly.tags import git, night_tags
-from glucast.storage import read_json, remove
 from glucast.workspace import Workspace
+from glucast.workspace.storage import read_json, remove
 
 _SOURCE_CACHE = "restored-from"
 

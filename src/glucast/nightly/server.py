@@ -14,9 +14,10 @@ from pathlib import Path
 import httpx
 
 from glucast.errors import GlucastError
-from glucast.nightly.processes import tethered
-from glucast.storage import remove
-from glucast.workspace import Workspace, tool_environment
+from glucast.running.environment import tool_environment
+from glucast.running.processes import tethered
+from glucast.workspace import Workspace
+from glucast.workspace.storage import remove
 
 API_VARIABLE = "PREFECT_API_URL"
 USUAL_PORT = 4200

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from glucast.release.history import Night
+from glucast.release.nights import Night
 from glucast.release.state import Decision
 
 _WARNINGS_SHOWN = 50

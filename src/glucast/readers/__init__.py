@@ -1,1 +1,1 @@
-"""Reads what users bring into `PatientLog`s. A format is one module and one line in `registry.py`."""
+"""From what users bring to `PatientLog`s: `files` opens, `formats` understands, `ingest` stores, `nightscout` pulls."""

@@ -10,8 +10,8 @@ import numpy as np
 from glucast.features.table import FeatureTable
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.release.state import Figures, Outcome, moment
-from glucast.timeline import lasts, worn_days
-from glucast.units import DAY_MIN, HORIZONS_MIN, Floats
+from glucast.vocabulary.timeline import lasts, worn_days
+from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 CANDIDATE, SERVING = "candidate", "serving"
 FEWEST_HOURS = 6

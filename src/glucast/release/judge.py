@@ -12,15 +12,15 @@ from glucast.features.store import load_features
 from glucast.features.table import FeatureTable
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.release import gate
+from glucast.release.concerns import MEMORY_DAYS, extended
 from glucast.release.gate import CANDIDATE, SERVING, Verdict
 from glucast.release.serving import served
 from glucast.release.state import Figures, State, Stretch
-from glucast.release.watch import MEMORY_DAYS, extended
-from glucast.storage import file_digest
 from glucast.training.model import PatientModel
 from glucast.training.population import FINAL
-from glucast.units import DAY_MIN, HORIZONS_MIN, Floats
+from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 from glucast.workspace import Workspace
+from glucast.workspace.storage import file_digest
 
 
 @dataclass(frozen=True)

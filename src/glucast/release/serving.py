@@ -17,11 +17,11 @@ from glucast.release.state import (
     population_folder,
     served_patients,
 )
-from glucast.storage import subfolders
 from glucast.training.layer import Layer
 from glucast.training.model import PatientModel
 from glucast.training.population import FINAL
 from glucast.workspace import Workspace
+from glucast.workspace.storage import subfolders
 
 CANDIDATE_VERSION = 0
 NOT_RELEASED = "This is the candidate, which has not been through the gate: `glucast nightly` releases it."

@@ -16,8 +16,8 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from glucast.errors import GlucastError
-from glucast.storage import atomic_file, read_json, subfolders
 from glucast.workspace import Workspace
+from glucast.workspace.storage import atomic_file, read_json, subfolders
 
 FORMAT_VERSION = 1
 STATE_FILE = "state.json"

@@ -7,16 +7,17 @@ from datetime import datetime
 from functools import partial
 
 from glucast.errors import GlucastError
-from glucast.executor import Failure, open_executor
 from glucast.features.store import Summary
 from glucast.models.family import ENSEMBLE
-from glucast.release.history import next_number
+from glucast.release.concerns import concerns
 from glucast.release.judge import Judgement, judge
+from glucast.release.nights import next_number
 from glucast.release.state import Decision, State, load_state, moment, served_patients
 from glucast.release.versions import add_version, commit, keep_population, state_lock
-from glucast.release.watch import concerns
-from glucast.storage import digest, keep_only, recover, stored_key, subfolders
+from glucast.running.compute import open_executor
+from glucast.running.executor import Failure
 from glucast.workspace import Workspace
+from glucast.workspace.storage import digest, keep_only, recover, stored_key, subfolders
 
 
 @dataclass(frozen=True)

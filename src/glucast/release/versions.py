@@ -11,14 +11,14 @@ from filelock import BaseFileLock, FileLock
 
 from glucast.errors import GlucastError
 from glucast.models.family import PERSISTENCE
-from glucast.release.history import next_number
 from glucast.release.judge import folder_digest, working_model
+from glucast.release.nights import next_number
 from glucast.release.serving import require_state
 from glucast.release.state import STATE_FILE, Decision, State, Version, patient_folder, population_folder
-from glucast.storage import atomic_folder, keep_only, recover
 from glucast.training.layer import Layer
 from glucast.training.population import FINAL, population_key
 from glucast.workspace import Workspace
+from glucast.workspace.storage import atomic_folder, keep_only, recover
 
 VERSIONS_KEPT = 30
 

@@ -12,7 +12,7 @@ import pandas as pd
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.report.charts import Axis, Chart, Series, glucose_axis
 from glucast.report.words import Unit, ahead, known, percent
-from glucast.units import HORIZONS_MIN
+from glucast.vocabulary.units import HORIZONS_MIN
 
 _HEADLINE_MIN = 60
 _LOOKS = {ENSEMBLE: ("main", "circle"), PERSISTENCE: ("plain", "square")}

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from glucast.evaluation.alarms import MODEL
-from glucast.features.episodes import EVENTS, Event
 from glucast.report.charts import Axis, Chart, Series, axis_from_zero
 from glucast.report.words import counted, known, number, percent
-from glucast.settings import AlarmSettings
-from glucast.units import LOW_MGDL, VERY_HIGH_MGDL
+from glucast.vocabulary.episodes import EVENTS, Event
+from glucast.vocabulary.units import LOW_MGDL, VERY_HIGH_MGDL
+from glucast.workspace.settings import AlarmSettings
 
 _METHODS = {
     "threshold": ("Glucose threshold", "plain", "square"),

@@ -13,18 +13,18 @@ import pandas as pd
 from glucast.errors import GlucastError
 from glucast.evaluation.results import Results
 from glucast.models.family import ENSEMBLE, PERSISTENCE
-from glucast.readers.record import load_ingest_record
-from glucast.refresh import failures
-from glucast.release.history import Night, recorded_nights
+from glucast.readers.ingest.record import load_ingest_record
+from glucast.release.nights import Night, recorded_nights
 from glucast.report.accuracy import Accuracy
 from glucast.report.alarms import Alarms, shown_events
 from glucast.report.nights import trend_chart
 from glucast.report.patient import Outline
 from glucast.report.render import PATIENTS, render
 from glucast.report.words import Unit, counted, percent
-from glucast.storage import subfolders
+from glucast.running.refresh import failures
 from glucast.validation.quality import Quality, load_quality
 from glucast.workspace import Workspace
+from glucast.workspace.storage import subfolders
 
 _LEVEL = 0.001  # a smaller difference between two errors is not worth a figure
 

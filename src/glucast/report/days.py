@@ -15,10 +15,10 @@ import pandas as pd
 
 from glucast.evaluation.alarms import warnings_min
 from glucast.features import delivery
-from glucast.features.episodes import Event, find_episodes, is_due
-from glucast.logs import PatientLog, minutes, timestamps
 from glucast.report import words
-from glucast.units import DAY_MIN, HORIZONS_MIN, Floats
+from glucast.vocabulary.episodes import Event, find_episodes, is_due
+from glucast.vocabulary.logs import PatientLog, minutes, timestamps
+from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 _FORECAST_EVERY_MIN = 4  # all of a 5-minute sensor's forecasts, and no more than a chart can show of a faster one's
 _CLOCK_EVERY_MIN = 30

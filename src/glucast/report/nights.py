@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glucast.models.family import ENSEMBLE, PERSISTENCE
-from glucast.release.history import Night
+from glucast.release.nights import Night
 from glucast.report.charts import Axis, Chart, Series, glucose_axis
 from glucast.report.words import Unit
 

@@ -11,7 +11,6 @@ import pandas as pd
 from glucast.errors import GlucastError
 from glucast.evaluation.alarms import summarise_alarms
 from glucast.evaluation.predictions import predictions_path
-from glucast.logs import PatientLog
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.release.serving import InUse, model_in_use
 from glucast.release.state import moment
@@ -22,10 +21,11 @@ from glucast.report.days import Backtest, browser_days
 from glucast.report.error_grid import error_grid
 from glucast.report.render import PAGE, code_key, render
 from glucast.report.words import Unit, counted, day, known, percent
-from glucast.storage import digest, read_json, stored_key, write_json
-from glucast.units import HIGH_MGDL, HORIZONS_MIN, LOW_MGDL, VERY_HIGH_MGDL
 from glucast.validation.quality import Quality
+from glucast.vocabulary.units import HIGH_MGDL, HORIZONS_MIN, LOW_MGDL, VERY_HIGH_MGDL
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
+from glucast.workspace.storage import digest, read_json, stored_key, write_json
 
 FORMAT_VERSION = 1
 _GRID_HORIZONS_MIN = (30, 60)
@@ -65,7 +65,7 @@ def page_key(workspace: Workspace, patient: str, budget_per_day: float) -> str:
 
 def write_patient(workspace: Workspace, budget_per_day: float, patient: str, folder: Path) -> None:
     unit = Unit(workspace.settings.unit)
-    log = PatientLog.load(workspace.validated / patient, ("glucose", "insulin", "meals"))
+    log = load_log(workspace.validated / patient, ("glucose", "insulin", "meals"))
     readings = profile.worn_readings(log)
     overall, recent = profile.time_in_ranges(readings), profile.recent(readings)
     first, last = log.glucose["time"].iloc[[0, -1]].dt.tz_convert(log.timezone)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glucast.logs import PatientLog, minutes
 from glucast.report.charts import Axis, Chart, Series
 from glucast.report.words import Unit
-from glucast.timeline import is_gap, usual_step_min
-from glucast.units import DAY_MIN, HIGH_MGDL, LOW_MGDL, VERY_HIGH_MGDL
 from glucast.validation.flags import FLAT_LINE
+from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.timeline import is_gap, usual_step_min
+from glucast.vocabulary.units import DAY_MIN, HIGH_MGDL, LOW_MGDL, VERY_HIGH_MGDL
 
 RECENT_DAYS = 14
 _VERY_LOW_MGDL = 54.0

@@ -11,10 +11,10 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from glucast.fingerprint import fingerprint
 from glucast.report import words
-from glucast.storage import digest, file_digest
-from glucast.units import NOT_A_DEVICE
+from glucast.vocabulary.units import NOT_A_DEVICE
+from glucast.workspace.fingerprint import fingerprint
+from glucast.workspace.storage import digest, file_digest
 
 PAGE, PATIENTS = "index.html", "patients"
 _TEMPLATES = Path(__file__).parent / "templates"

@@ -9,13 +9,13 @@ from pathlib import Path
 from filelock import FileLock
 
 from glucast.evaluation.results import Results
-from glucast.executor import LocalExecutor
-from glucast.refresh import refresh
 from glucast.report.cohort import cohort_page
 from glucast.report.patient import page_key, write_patient
 from glucast.report.render import PAGE, PATIENTS
-from glucast.storage import atomic_file, recover, subfolders
+from glucast.running.local import LocalExecutor
+from glucast.running.refresh import refresh
 from glucast.workspace import Workspace
+from glucast.workspace.storage import atomic_file, recover, subfolders
 
 
 def write_report(workspace: Workspace) -> Path:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from datetime import date
 
-from glucast.units import MGDL_PER_MMOL, GlucoseUnit
+from glucast.vocabulary.units import MGDL_PER_MMOL, GlucoseUnit
 
 UNKNOWN = "–"
 

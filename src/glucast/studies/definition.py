@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from glucast.executor import Executor
-from glucast.settings import Section
+from glucast.running.executor import Executor
 from glucast.studies.findings import Findings
 from glucast.studies.patients import Patient
+from glucast.workspace.settings import Section
 
 BudgetT = TypeVar("BudgetT", bound=Section)
 

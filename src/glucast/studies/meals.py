@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from glucast.features.delivery import boluses
-from glucast.logs import minutes
 from glucast.studies.patients import Patient
-from glucast.timeline import TARGET_TOLERANCE_MIN, values_near
-from glucast.units import DAY_MIN, Floats
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.timeline import TARGET_TOLERANCE_MIN, values_near
+from glucast.vocabulary.units import DAY_MIN, Floats
 
 SITTING_MIN = 15.0  # entries this soon after a meal's first one are further courses of it
 BOLUS_WINDOW_MIN = 30.0  # either side of the meal's start

@@ -13,7 +13,7 @@ import pandas as pd
 from glucast.studies.definition import Run, Study
 from glucast.studies.findings import Findings, Verdict
 from glucast.studies.statistics import NEAR_SHARE, SIGNIFICANCE, p_text
-from glucast.units import NOT_A_DEVICE
+from glucast.vocabulary.units import NOT_A_DEVICE
 
 SIMULATED = "Simulated data: these figures show that the study runs, and say nothing about people or about the paper."
 _PROTOCOLS = (

@@ -14,11 +14,12 @@ import pandas as pd
 
 from glucast.features.store import load_features
 from glucast.features.table import FeatureTable
-from glucast.logs import PatientLog, minutes
-from glucast.storage import subfolders
-from glucast.timeline import Split, known_before, split_origins, usual_step_min, values_near
-from glucast.units import Bools, Floats
+from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.timeline import Split, known_before, split_origins, usual_step_min, values_near
+from glucast.vocabulary.units import Bools, Floats
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
+from glucast.workspace.storage import subfolders
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Patient:
 
     @cached_property
     def log(self) -> PatientLog:
-        return PatientLog.load(self.validated_folder)
+        return load_log(self.validated_folder)
 
     def features(self) -> FeatureTable:
         """The main pipeline's inputs, a row for each of `origins`. Large, so not kept."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glucast.logs import timestamps
 from glucast.models.linear import Linear, fit_ridge
 from glucast.studies.patients import Patient
-from glucast.units import Floats, Ints
+from glucast.vocabulary.logs import timestamps
+from glucast.vocabulary.units import Floats, Ints
 
 BASELINES = ("persistence", "ridge")
 _MAX_ROWS = 60_000  # a linear model gains nothing from more

@@ -13,17 +13,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from glucast import studies
-from glucast.console import say
 from glucast.errors import GlucastError
-from glucast.executor import open_executor
-from glucast.settings import load_yaml
-from glucast.storage import atomic_folder, recover, write_json
+from glucast.running.compute import open_executor
 from glucast.studies import page
 from glucast.studies.definition import Run, Study
 from glucast.studies.findings import Findings
 from glucast.studies.patients import choose_patients
-from glucast.units import HORIZONS_MIN
+from glucast.terminal.console import say
+from glucast.vocabulary.units import HORIZONS_MIN
 from glucast.workspace import Workspace
+from glucast.workspace.settings import load_yaml
+from glucast.workspace.storage import atomic_folder, recover, write_json
 
 
 def find_study(name: str) -> Study[Any]:

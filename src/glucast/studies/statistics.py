@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from glucast.studies.findings import Verdict
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 SIGNIFICANCE = 0.05
 NEAR_SHARE = 0.25  # on other people's data, an error this much above the paper's still counts as reaching it

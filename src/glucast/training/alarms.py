@@ -3,8 +3,8 @@
 import numpy as np
 
 from glucast.features.table import FeatureTable
-from glucast.timeline import JITTER_MIN, ROUNDING_MIN
-from glucast.units import LOW_MGDL, VERY_HIGH_MGDL, Bools, Floats, Ints
+from glucast.vocabulary.timeline import JITTER_MIN, ROUNDING_MIN
+from glucast.vocabulary.units import LOW_MGDL, VERY_HIGH_MGDL, Bools, Floats, Ints
 
 THRESHOLDS = np.linspace(-3.5, 4.0, 151)  # of urgency, which is on the scale of log-odds
 _BUDGET_SHARE = 0.96  # the coming days will differ from those that the threshold was set on

@@ -10,15 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from glucast.features.episodes import EVENTS
 from glucast.features.table import FeatureTable
 from glucast.models.family import PERSISTENCE
-from glucast.models.linear import Linear, Scaler, fit_ridge
-from glucast.timeline import worn_days
+from glucast.models.linear import Linear, fit_ridge
+from glucast.models.scaler import Scaler
 from glucast.training.alarms import THRESHOLDS, count_false_alarms
 from glucast.training.layer import Layer, spreads_of
 from glucast.training.population import Panel, join
-from glucast.units import BAND_MISS_RATE, HORIZONS_MIN, Floats
+from glucast.vocabulary.episodes import EVENTS
+from glucast.vocabulary.timeline import worn_days
+from glucast.vocabulary.units import BAND_MISS_RATE, HORIZONS_MIN, Floats
 
 # How many days of evidence each part's starting point is worth.
 _BLEND_DOUBT_DAYS = 12.0

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from glucast.features.episodes import EARLIEST_WARNING_MIN, EVENTS, Event
 from glucast.features.table import FeatureTable
 from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.linear import Linear
 from glucast.training.alarms import THRESHOLDS, threshold_within, urgency
 from glucast.training.population import Panel
-from glucast.units import HORIZONS_MIN, LOW_MGDL, VERY_HIGH_MGDL, Floats
+from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENTS, Event
+from glucast.vocabulary.units import HORIZONS_MIN, LOW_MGDL, VERY_HIGH_MGDL, Floats
 
 _SHOWN_MGDL = (39.0, 600.0)  # what sensors can report
 _LOG_ODDS_AT_BAND_EDGE = np.log(0.05 / 0.95)

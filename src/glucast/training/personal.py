@@ -8,14 +8,14 @@ import numpy as np
 
 from glucast.cohort.manifest import Manifest
 from glucast.features.table import FeatureTable
-from glucast.fingerprint import fingerprint
-from glucast.storage import digest, stored_key, subfolders
-from glucast.timeline import lasts, worn_days
 from glucast.training.calibration import fit_personal
 from glucast.training.layer import Layer
 from glucast.training.population import FINAL, HELD_OUT, PRIOR, Panel, join, load_population
-from glucast.units import DAY_MIN
+from glucast.vocabulary.timeline import lasts, worn_days
+from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import fingerprint
+from glucast.workspace.storage import digest, stored_key, subfolders
 
 _MEMORY_DAYS = 90  # people change, and a night's work must not grow with the years
 _MAX_ROWS = 40_000

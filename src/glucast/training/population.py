@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from glucast.errors import GlucastError
-from glucast.features.episodes import EVENTS
 from glucast.features.table import FeatureTable, stack
 from glucast.models.family import PERSISTENCE, Model, find_family
-from glucast.storage import digest, stored_key, subfolders
-from glucast.units import HORIZONS_MIN, Bools, Floats, Ints
+from glucast.vocabulary.episodes import EVENTS
+from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
+from glucast.workspace.storage import digest, stored_key, subfolders
 
 # The folders of models/population. The held-out models never saw the members' calibration rows, so their forecasts of
 # those are honest. The final models have learnt from all frozen rows, and make every other forecast.

@@ -6,17 +6,17 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from glucast.console import say
-from glucast.executor import open_executor
 from glucast.features.store import load_features
 from glucast.features.table import FeatureTable
 from glucast.models.family import ENSEMBLE, PERSISTENCE
-from glucast.refresh import refresh
+from glucast.running.compute import open_executor
+from glucast.running.refresh import refresh
+from glucast.terminal.console import say
 from glucast.training.calibration import fit_prior
 from glucast.training.layer import Layer
 from glucast.training.personal import fit_layer, personal_keys, recent_rows
 from glucast.training.population import persistence_alone
-from glucast.units import DAY_MIN
+from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
 
 _FEWEST_ROWS = 60

@@ -8,18 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from glucast.cohort.rows import calibration_rows, cohort_key, training_rows
-from glucast.console import say
-from glucast.executor import Executor, open_executor
 from glucast.features.store import load_features
-from glucast.fingerprint import fingerprint
 from glucast.models.family import FAMILIES, Effort, check_families, find_family
-from glucast.refresh import refresh
-from glucast.storage import atomic_folder, digest, keep_only, recover, stored_key, subfolders
+from glucast.running.compute import open_executor
+from glucast.running.executor import Executor
+from glucast.running.refresh import refresh
+from glucast.terminal.console import say
 from glucast.training.calibration import fit_prior
 from glucast.training.personal import fit_layer, personal_keys
 from glucast.training.population import FINAL, HELD_OUT, PRIOR, Panel, load_population, population_key
 from glucast.tuning.best import load_tuned
 from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import fingerprint
+from glucast.workspace.storage import atomic_folder, digest, keep_only, recover, stored_key, subfolders
 
 
 @dataclass(frozen=True)

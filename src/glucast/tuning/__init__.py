@@ -1,1 +1,1 @@
-"""Optuna studies that choose each family's settings."""
+"""Searches for each family's best settings, with Optuna."""

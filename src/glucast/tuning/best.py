@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from glucast.storage import read_json, write_json
+from glucast.workspace.storage import read_json, write_json
 
 FORMAT_VERSION = 1
 

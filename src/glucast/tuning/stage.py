@@ -1,4 +1,4 @@
-"""The `tune` stage. Trials run in fixed batches, and each finished batch is stored, so a killed study resumes."""
+"""The `tune` stage. Trials run in fixed batches, and each finished batch is stored, so a killed search resumes."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
 from glucast.cohort.rows import cohort_key
-from glucast.console import say
-from glucast.executor import open_executor
-from glucast.fingerprint import fingerprint
 from glucast.models.family import FAMILIES, PERSISTENCE, check_families
-from glucast.storage import atomic_folder, digest, recover
+from glucast.running.compute import open_executor
+from glucast.terminal.console import say
 from glucast.tuning.best import save_tuned
 from glucast.tuning.trial import Ground, Task, run_trial
 from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import stage_fingerprint
+from glucast.workspace.storage import atomic_folder, digest, recover
 
 
 def run(workspace: Workspace) -> None:
@@ -30,27 +30,27 @@ def run(workspace: Workspace) -> None:
     ground = Ground(
         workspace.cohort, cohort_key(workspace.cohort), settings.rows, settings.epochs, workspace.settings.seed
     )
-    key = digest(ground.cohort_key, ground.rows, ground.epochs, ground.seed, batch, fingerprint("models", "tuning"))
+    key = digest(ground.cohort_key, ground.rows, ground.epochs, ground.seed, batch, stage_fingerprint("tune"))
     with ExitStack() as stack:
-        storage = _open_storage(workspace.studies, key)
+        storage = _open_storage(workspace.searches, key)
         stack.callback(storage.engine.dispose)
-        studies = {name: optuna.create_study(storage=storage, study_name=name, load_if_exists=True) for name in wanted}
+        searches = {name: optuna.create_study(storage=storage, study_name=name, load_if_exists=True) for name in wanted}
         executor = stack.enter_context(open_executor(workspace))
         last = max(wanted.values(), default=0)
         for first in range(0, last, batch):
             tasks = [
-                Task(name, number, study.trials[:first])
-                for name, study in studies.items()
-                for number in range(len(study.trials), min(first + batch, wanted[name]))
+                Task(name, number, search.trials[:first])
+                for name, search in searches.items()
+                for number in range(len(search.trials), min(first + batch, wanted[name]))
             ]
             trials = executor.map(partial(run_trial, ground), tasks, f"Tuning, trial {first + 1} of {last}")
             for task, trial in zip(tasks, trials, strict=True):
-                studies[task.family].add_trial(trial)
-        _conclude(workspace, {name: study.trials[: wanted[name]] for name, study in studies.items()})
+                searches[task.family].add_trial(trial)
+        _conclude(workspace, {name: search.trials[: wanted[name]] for name, search in searches.items()})
 
 
 def _open_storage(folder: Path, key: str) -> optuna.storages.RDBStorage:
-    """Studies of other rows, code or settings are dropped. A new database is set up aside, as that is not atomic."""
+    """Searches on other rows, code or settings are dropped. A new database is set up aside, as that is not atomic."""
     recover(folder.parent)
     if not (folder / f"{key}.db").exists():
         with atomic_folder(folder) as empty:
@@ -60,7 +60,7 @@ def _open_storage(folder: Path, key: str) -> optuna.storages.RDBStorage:
 
 def _storage(path: Path) -> optuna.storages.RDBStorage:
     # A creator, because a workspace's path may hold characters that mean something in a URL.
-    return optuna.storages.RDBStorage("sqlite:///studies", engine_kwargs={"creator": partial(sqlite3.connect, path)})
+    return optuna.storages.RDBStorage("sqlite:///searches", engine_kwargs={"creator": partial(sqlite3.connect, path)})
 
 
 def _conclude(workspace: Workspace, trials: dict[str, list[FrozenTrial]]) -> None:

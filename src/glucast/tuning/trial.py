@@ -38,13 +38,13 @@ def run_trial(ground: Ground, task: Task) -> FrozenTrial:
     """The first trial tries the family's defaults, so tuning never ends below them on the validation rows."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     family = find_family(task.family)
-    study = optuna.create_study(
+    search = optuna.create_study(
         sampler=optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=ground.seed + task.number),
         pruner=optuna.pruners.MedianPruner(n_startup_trials=2, n_warmup_steps=1),
     )
-    study.add_trials(task.earlier)
+    search.add_trials(task.earlier)
     if task.number == 0:
-        study.enqueue_trial(asdict(family.defaults))
+        search.enqueue_trial(asdict(family.defaults))
     fit, validation = _rows(ground)
 
     def objective(trial: optuna.Trial) -> float:
@@ -56,8 +56,8 @@ def run_trial(ground: Ground, task: Task) -> FrozenTrial:
         model = family.fit(fit, family.search_space(trial), Effort(ground.epochs, ground.seed, watch))
         return relative_error(model, validation)
 
-    study.optimize(objective, n_trials=1)
-    return study.trials[-1]
+    search.optimize(objective, n_trials=1)
+    return search.trials[-1]
 
 
 def relative_error(model: Model, rows: TrainingRows) -> float:

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glucast.logs import PatientLog, minutes
-from glucast.settings import ValidateSettings
-from glucast.units import DAY_MIN, Bools, Floats
 from glucast.validation.flags import FLAT_LINE, INTERPOLATED, flag_readings
 from glucast.validation.rules import EARLIEST_YEAR, LATEST_YEAR, RULES
+from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.timeline import distance_min
+from glucast.vocabulary.units import DAY_MIN, Bools, Floats
+from glucast.workspace.settings import ValidateSettings
 
 IMPOSSIBLE_VALUE, IMPOSSIBLE_TIME, COPIED = "impossible value", "impossible time", "holds the trace of"
 _FAR_MIN = 60 * DAY_MIN  # from every reading: most often a mistyped year
@@ -82,7 +83,7 @@ def _judge(log: PatientLog, now: pd.Timestamp, copied: Sequence[CopiedStretch]) 
                 verdicts.add((times >= stretch.first) & (times <= stretch.last), f"{COPIED} {stretch.owner}")
             verdicts.add(_stray(times, verdicts.open, now), IMPOSSIBLE_TIME)
         elif len(readings):
-            verdicts.add(_distance(times, readings) > _FAR_MIN, "far from any reading")
+            verdicts.add(distance_min(times, readings) > _FAR_MIN, "far from any reading")
         _check_repeats(name, verdicts)
         if name == "glucose":
             readings = np.sort(times[verdicts.open], kind="stable")
@@ -139,9 +140,3 @@ def _stray(times: Floats, usable: Bools, now: pd.Timestamp) -> Bools:
     lonely = (sizes < min(_FEWEST_TOGETHER, sizes.max()))[np.searchsorted(ordered[begins], times, "right") - 1]
     tomorrow = now.timestamp() / 60 + DAY_MIN
     return lonely | ((times > tomorrow) & (np.median(ordered) <= tomorrow))
-
-
-def _distance(times: Floats, readings: Floats) -> Floats:
-    padded = np.concatenate([[-np.inf], readings, [np.inf]])
-    after = np.searchsorted(readings, times) + 1
-    return np.minimum(padded[after] - times, times - padded[after - 1])

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from glucast.logs import PatientLog, minutes
-from glucast.timeline import LONGEST_STEP_MIN, is_gap
-from glucast.units import DAY_MIN, Floats, Ints
 from glucast.validation.clean import CopiedStretch
+from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.timeline import LONGEST_STEP_MIN, is_gap
+from glucast.vocabulary.units import DAY_MIN, Floats, Ints
 
 _VALUES = 1024  # a mark is minute × _VALUES + mg/dL
 _MARKS_A_DAY = int(DAY_MIN) * _VALUES

@@ -14,8 +14,8 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.render.renderer import ValidationResultsPageRenderer
 from great_expectations.render.view import DefaultJinjaPageView
 
-from glucast.logs import PatientLog
 from glucast.validation.rules import RULES
+from glucast.vocabulary.logs import PatientLog
 
 AS_INGESTED = "glucose_as_ingested"
 # With fewer possible values than this the file was misread, and those that look possible are wrong too.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glucast.timeline import JITTER_MIN, ROUNDING_MIN, is_gap, lasts
-from glucast.units import DAY_MIN, Bools, Floats, Ints
+from glucast.vocabulary.timeline import JITTER_MIN, ROUNDING_MIN, is_gap, lasts
+from glucast.vocabulary.units import DAY_MIN, Bools, Floats, Ints
 
 FLAT_LINE, INTERPOLATED = "flat line", "interpolated"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment
 
-from glucast.storage import atomic_file, read_json, subfolders, write_json
+from glucast.workspace.storage import atomic_file, read_json, subfolders, write_json
 
 FORMAT_VERSION = 1
 

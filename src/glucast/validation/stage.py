@@ -8,13 +8,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from glucast.console import say, warn
 from glucast.errors import GlucastError
-from glucast.executor import open_executor
-from glucast.fingerprint import fingerprint
-from glucast.logs import PatientLog, minutes
-from glucast.refresh import refresh
-from glucast.storage import (
+from glucast.running.compute import open_executor
+from glucast.running.refresh import refresh
+from glucast.terminal.console import say, warn
+from glucast.validation.clean import COPIED, CopiedStretch, sift
+from glucast.validation.copies import find_copies
+from glucast.validation.quality import Quality, load_quality, write_index
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.timeline import lasts, usual_step_min, worn_days
+from glucast.vocabulary.units import DAY_MIN
+from glucast.workspace import Workspace
+from glucast.workspace.fingerprint import stage_fingerprint
+from glucast.workspace.log_store import load_log, save_log
+from glucast.workspace.storage import (
     KEY_FILE,
     atomic_folder,
     digest,
@@ -25,24 +32,18 @@ from glucast.storage import (
     stored_key,
     subfolders,
 )
-from glucast.timeline import lasts, usual_step_min, worn_days
-from glucast.units import DAY_MIN
-from glucast.validation.clean import COPIED, CopiedStretch, sift
-from glucast.validation.copies import find_copies
-from glucast.validation.quality import Quality, load_quality, write_index
-from glucast.workspace import Workspace
 
 
 def run(workspace: Workspace) -> None:
     settings = workspace.settings
     patients = subfolders(workspace.ingested)
-    copies = find_copies(patients, lambda patient, tables: PatientLog.load(workspace.ingested / patient, tables))
+    copies = find_copies(patients, lambda patient, tables: load_log(workspace.ingested / patient, tables))
     keys = {
         patient: digest(
             stored_key(workspace.ingested / patient),
             copies.get(patient),
             settings.validation,
-            fingerprint("validation"),
+            stage_fingerprint("validate"),
         )
         for patient in patients
     }
@@ -78,7 +79,7 @@ def _validate(
     from glucast.validation.expectations import check_patient  # slow to import
 
     settings = workspace.settings.validation
-    ingested = PatientLog.load(workspace.ingested / patient)
+    ingested = load_log(workspace.ingested / patient)
     clean, set_aside = sift(ingested, settings, now, copies.get(patient, ()))
     set_aside = {name: rows for name, rows in set_aside.items() if len(rows)}
     for name, rows in set_aside.items():
@@ -94,7 +95,7 @@ def _validate(
         left_out = f"only {days * 24:.1f} hours of usable readings, and {settings.min_days * 24:g} are needed"
     else:
         with atomic_folder(workspace.validated / patient) as store:
-            clean.save(store)
+            save_log(clean, store)
             (store / KEY_FILE).write_text(file_digest(*sorted(store.iterdir())))
     Quality(
         patient=patient,

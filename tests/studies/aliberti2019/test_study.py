@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from glucast.demo.simulator import simulate
 from glucast.errors import GlucastError
-from glucast.executor import Executor
-from glucast.settings import load_yaml
-from glucast.simulator import simulate
+from glucast.running.executor import Executor
 from glucast.studies.aliberti2019.windows import RAW, SMOOTHED, Trace, gather, live_past
 from glucast.studies.definition import Run
 from glucast.studies.runner import find_study
+from glucast.workspace.settings import load_yaml
 from tests.studies.support import (
     as_patients,
     assert_same_forecasts_before,

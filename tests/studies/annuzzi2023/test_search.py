@@ -3,9 +3,9 @@ import pytest
 import yaml
 
 from glucast.errors import GlucastError
-from glucast.models.stacked import Lesson
 from glucast.studies.annuzzi2023.search import grid_search
 from glucast.studies.annuzzi2023.settings import Budget
+from glucast.studies.stacked import Lesson
 from tests.support import REPOSITORY
 
 X = np.linspace(0, 1, 40)[:, None]

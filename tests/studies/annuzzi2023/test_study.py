@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from glucast.demo.simulator import simulate
 from glucast.errors import GlucastError
-from glucast.logs import make_table, minutes
-from glucast.simulator import simulate
 from glucast.studies.annuzzi2023 import samples
 from glucast.studies.annuzzi2023.claims import claims
 from glucast.studies.annuzzi2023.experiments import MAIN, Experiment, Outcome, run_experiment
 from glucast.studies.annuzzi2023.results import Results
 from glucast.studies.annuzzi2023.settings import Budget
+from glucast.vocabulary.logs import make_table, minutes
 from tests.studies.support import (
     as_patients,
     assert_same_forecasts_before,

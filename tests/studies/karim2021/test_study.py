@@ -7,13 +7,13 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from glucast.scaffold import create_workspace
-from glucast.simulator import as_plain_table, simulate
+from glucast.demo.simulator import as_plain_table, simulate
 from glucast.studies.karim2021 import samples
 from glucast.studies.karim2021.experiments import run_patient
 from glucast.studies.karim2021.results import pooled
 from glucast.studies.karim2021.settings import Budget
-from glucast.units import MGDL_PER_MMOL
+from glucast.vocabulary.units import MGDL_PER_MMOL
+from glucast.workspace.scaffold import create_workspace
 from tests.studies.support import as_patients, assert_same_forecasts_before, check_results, with_another_ending
 from tests.support import run, set_params
 

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glucast.logs import PatientLog, make_table
 from glucast.studies.martinez2021.inputs import SIGNALS, energy_kcal, windows
 from glucast.studies.martinez2021.protocols import published_rows, split_at_random, split_by_time
+from glucast.vocabulary.logs import PatientLog, make_table
 from tests.studies.support import as_patients
 
 TIMES = pd.date_range("2025-01-06", periods=500, freq="5min", tz="UTC")

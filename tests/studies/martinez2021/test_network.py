@@ -1,7 +1,7 @@
 import numpy as np
 import torch
 
-from glucast.models.loop import Schedule
+from glucast.models.minibatches import Schedule
 from glucast.studies.martinez2021.inputs import EXPERIMENTS, SIGNALS
 from glucast.studies.martinez2021.network import UNITS, Examples, LstmStack, fit_networks
 

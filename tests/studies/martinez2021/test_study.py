@@ -2,9 +2,9 @@ import json
 
 import pytest
 
+from glucast.demo.simulator import simulate
 from glucast.errors import GlucastError
-from glucast.logs import make_table
-from glucast.simulator import simulate
+from glucast.vocabulary.logs import make_table
 from tests.studies.support import assert_same_forecasts_before, check_results, run_tiny, with_another_ending
 
 TINY = {"default.runs": 2, "default.epochs": 1, "default.prospective_epochs": 2, "max_windows": 50, "max_patients": 2}

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glucast.logs import make_table, minutes
 from glucast.studies.pavan2020 import inputs, trees
 from glucast.studies.pavan2020.relief import relief_weights
 from glucast.studies.pavan2020.settings import Budget
+from glucast.vocabulary.logs import make_table, minutes
 
 START = pd.DatetimeIndex(["2025-01-06"], tz="UTC")
 BUDGET = Budget(

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from glucast.demo.simulator import simulate
 from glucast.errors import GlucastError
-from glucast.logs import make_table
-from glucast.settings import load_yaml
-from glucast.simulator import simulate
 from glucast.studies.pavan2020.experiment import AS_PUBLISHED, PROSPECTIVE, learning_rows, run_patient
 from glucast.studies.pavan2020.settings import Settings
+from glucast.vocabulary.logs import make_table
+from glucast.workspace.settings import load_yaml
 from tests.studies.support import (
     as_patients,
     assert_same_forecasts_before,

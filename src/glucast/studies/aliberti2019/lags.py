@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 _LARGEST_SHARE = 0.01
 _KNEE_RATIO = 0.95

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.linalg.blas import dger
 
-from glucast.units import Bools, Floats
+from glucast.vocabulary.units import Bools, Floats
 
 _FIRST_DAMPING, _MOST_DAMPING = 3.0, 1e10
 _PATIENCE = 6  # accepted steps without a lower validation error

@@ -10,7 +10,7 @@ import numpy as np
 from glucast.studies.aliberti2019.marquardt import levenberg_marquardt, nsse, remove_least_salient
 from glucast.studies.aliberti2019.settings import Budget
 from glucast.studies.aliberti2019.windows import LIMITS_MGDL, OUTPUTS, Material, Windows
-from glucast.units import Bools, Floats
+from glucast.vocabulary.units import Bools, Floats
 
 HIDDEN = 30
 _CHUNK_ROWS = 2048

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import torch
 
-from glucast.models.loop import Schedule, train_network
+from glucast.models.minibatches import Schedule, train_network
 from glucast.studies.aliberti2019.settings import Budget
 from glucast.studies.aliberti2019.windows import OUTPUTS, Windows
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 BATCH_ROWS = 100
 _UNITS = 30

@@ -15,7 +15,7 @@ from glucast.studies.aliberti2019.training import LSTM, Forecaster
 from glucast.studies.aliberti2019.windows import LIMITS_MGDL, RAW, SMOOTHED, STEP_MIN, Trace, live_past
 from glucast.studies.patients import Patient
 from glucast.studies.prospective import Baselines, forecast_rows
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 HORIZONS_MIN = (30, 45, 60, 75, 90)
 _STEPS = np.array(HORIZONS_MIN) // STEP_MIN - 1

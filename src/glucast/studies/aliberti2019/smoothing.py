@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 PENALTY = 3000.0  # halves a wave of two hours
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])

@@ -24,7 +24,7 @@ from glucast.studies.definition import Run, Study
 from glucast.studies.findings import Findings
 from glucast.studies.patients import Patient
 from glucast.studies.prospective import Baselines
-from glucast.timeline import worn_days
+from glucast.vocabulary.timeline import worn_days
 
 _FEWEST_DAYS = 2
 _FEWEST_TO_FIT, _FEWEST_TO_VALIDATE = 100, 10

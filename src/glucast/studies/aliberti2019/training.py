@@ -11,15 +11,15 @@ import torch
 from sklearn.linear_model import Ridge
 
 from glucast.evaluation.metrics import rmse
-from glucast.executor import Executor
-from glucast.models.stacked import Lesson, Network, Shape, fit_stack
-from glucast.models.stacked_optimisers import Minibatch
+from glucast.running.executor import Executor
 from glucast.studies.aliberti2019.lags import knee, lipschitz_indices
 from glucast.studies.aliberti2019.nar import Nar, fit_nar
 from glucast.studies.aliberti2019.recurrent import BATCH_ROWS, epochs_for, fit_recurrent
 from glucast.studies.aliberti2019.settings import Budget
 from glucast.studies.aliberti2019.windows import LAGS, Material
-from glucast.units import Floats
+from glucast.studies.stacked import Lesson, Network, Shape, fit_stack
+from glucast.studies.stacked_optimisers import Minibatch
+from glucast.vocabulary.units import Floats
 
 AR, FNN, RNN, NAR, LSTM = MODELS = ("AR", "FNN", "RNN", "NAR", "LSTM")
 _PAPERS_LAGS = (8, 17, LAGS)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucast.features.history import bridged, sample_back
+from glucast.features.lookback import bridged, sample_back
 from glucast.studies.aliberti2019.smoothing import tikhonov
 from glucast.studies.patients import Patient
-from glucast.timeline import known_before, values_near
-from glucast.units import Bools, Floats, Ints
+from glucast.vocabulary.timeline import known_before, values_near
+from glucast.vocabulary.units import Bools, Floats, Ints
 
 STEP_MIN = 5
 LAGS = 30

@@ -11,7 +11,6 @@ import pandas as pd
 
 from glucast.evaluation.metrics import rmse, rse
 from glucast.models.linear import fit_ridge
-from glucast.models.stacked import Lesson
 from glucast.studies.annuzzi2023 import folds, samples
 from glucast.studies.annuzzi2023.folds import Fold
 from glucast.studies.annuzzi2023.samples import GLUCOSE, GLUCOSE_ALONE, HORIZONS_MIN, READINGS, TARGETS, Filter
@@ -19,7 +18,8 @@ from glucast.studies.annuzzi2023.search import grid_search
 from glucast.studies.annuzzi2023.settings import Budget
 from glucast.studies.patients import Patient
 from glucast.studies.prospective import Baselines, forecast_rows
-from glucast.units import Floats
+from glucast.studies.stacked import Lesson
+from glucast.vocabulary.units import Floats
 
 MODEL = "annuzzi2023"
 LINEAR = "linear"  # ridge on the network's own glucose inputs

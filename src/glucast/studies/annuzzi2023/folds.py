@@ -10,8 +10,8 @@ import pandas as pd
 
 from glucast.studies.annuzzi2023.samples import HORIZONS_MIN, TARGETS
 from glucast.studies.patients import Patient
-from glucast.timeline import known_before
-from glucast.units import Ints
+from glucast.vocabulary.timeline import known_before
+from glucast.vocabulary.units import Ints
 
 FOLDS = 5
 _TEST_SHARE = 0.2

@@ -10,7 +10,7 @@ import numpy as np
 from glucast.studies.annuzzi2023.experiments import Experiment, Outcome
 from glucast.studies.annuzzi2023.samples import GLUCOSE_ALONE, HORIZONS_MIN, Filter
 from glucast.studies.statistics import paired_t_p
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 PROTOCOLS: dict[str, Filter] = {"as published": "centred", "prospective": "causal"}
 POOLING = {False: "within patient", True: "pooled"}

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from glucast.features.history import bridged, sample_back
+from glucast.features.lookback import bridged, sample_back
 from glucast.studies.annuzzi2023 import windows
 from glucast.studies.annuzzi2023.windows import FILTER_WINDOW, STEP_MIN, WINDOW
 from glucast.studies.meals import meals_as_known, meals_in_hindsight
 from glucast.studies.patients import Patient
-from glucast.timeline import LONGEST_STEP_MIN
-from glucast.units import Floats
+from glucast.vocabulary.timeline import LONGEST_STEP_MIN
+from glucast.vocabulary.units import Floats
 
 Filter = Literal["centred", "causal", "none"]  # the first is the paper's, and smooths the targets too
 

@@ -11,9 +11,9 @@ import optuna
 
 from glucast.errors import GlucastError
 from glucast.evaluation.metrics import rmse
-from glucast.models.stacked import Lesson, Network, Shape, fit_stack
-from glucast.models.stacked_optimisers import Minibatch
 from glucast.studies.annuzzi2023.settings import Budget
+from glucast.studies.stacked import Lesson, Network, Shape, fit_stack
+from glucast.studies.stacked_optimisers import Minibatch
 
 _WEIGHT_DECAY = 1e-4
 

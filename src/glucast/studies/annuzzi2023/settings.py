@@ -6,8 +6,8 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from glucast.settings import Section
 from glucast.studies.definition import StudySettings
+from glucast.workspace.settings import Section
 
 
 class Grid(Section):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import savgol_coeffs, savgol_filter
 
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 STEP_MIN = 5
 WINDOW = 7  # readings from 30 minutes ago until now

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 SUGAR_SHARE = 0.3  # of the carbohydrate; logs do not record it
 _MINUTES = np.arange(361.0)  # even a feast peaks within these

@@ -12,15 +12,15 @@ import pandas as pd
 
 from glucast.evaluation.metrics import mae, rmse
 from glucast.models.linear import fit_ridge
-from glucast.models.stacked import Lesson, Shape, fit_stack
-from glucast.models.stacked_optimisers import QuasiNewton
 from glucast.studies.karim2021 import samples, splits
 from glucast.studies.karim2021.samples import HORIZONS_MIN, VERSIONS, Meals
 from glucast.studies.karim2021.settings import Budget
 from glucast.studies.karim2021.splits import FOLDS, LIMITED, MAIN, Split
 from glucast.studies.patients import Patient
 from glucast.studies.prospective import Baselines, forecast_rows
-from glucast.units import MGDL_PER_MMOL, Floats, Ints
+from glucast.studies.stacked import Lesson, Shape, fit_stack
+from glucast.studies.stacked_optimisers import QuasiNewton
+from glucast.vocabulary.units import MGDL_PER_MMOL, Floats, Ints
 
 PUBLISHED, PROSPECTIVE = PROTOCOLS = ("as published", "prospective")
 PROPOSED = "AUC-DFB"

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from glucast.features.delivery import long_acting
-from glucast.features.history import bridged
+from glucast.features.lookback import bridged
 from glucast.studies.karim2021.absorption import curve_shape
 from glucast.studies.meals import meals_as_known, meals_in_hindsight
 from glucast.studies.patients import Patient
-from glucast.timeline import LONGEST_STEP_MIN
-from glucast.units import DAY_MIN, MGDL_PER_MMOL, Bools, Floats, Ints
+from glucast.vocabulary.timeline import LONGEST_STEP_MIN
+from glucast.vocabulary.units import DAY_MIN, MGDL_PER_MMOL, Bools, Floats, Ints
 
 HORIZONS_MIN = (60, 90, 120, 180)
 VERSIONS = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from glucast.studies.karim2021.samples import HORIZONS_MIN, Meals
 from glucast.studies.patients import Patient
-from glucast.units import Ints
+from glucast.vocabulary.units import Ints
 
 MAIN = "time split"
 FOLDS = ("V1", "V2", "V3")

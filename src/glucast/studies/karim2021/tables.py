@@ -26,7 +26,7 @@ from glucast.studies.karim2021.results import PAPER, UNIT, Group, p_value, poole
 from glucast.studies.karim2021.samples import HORIZONS_MIN, VERSIONS
 from glucast.studies.karim2021.splits import FOLDS, LIMITED, MAIN
 from glucast.studies.prospective import BASELINES
-from glucast.units import MGDL_PER_MMOL
+from glucast.vocabulary.units import MGDL_PER_MMOL
 
 _MODELS = {PUBLISHED: (*VERSIONS, HYBRID, "persistence"), PROSPECTIVE: (*VERSIONS, HYBRID, *BASELINES)}
 _SCORES = ("rmse", "mae")

@@ -10,7 +10,7 @@ from glucast.studies.martinez2021 import paper
 from glucast.studies.martinez2021.inputs import BEST_IN_PAPER, WITHOUT_ACTIVITY
 from glucast.studies.martinez2021.scores import NUMBERED, UNIT, Scores
 from glucast.studies.statistics import SIGNIFICANCE, p_text, paired_t_p, reaches, significantly_lower
-from glucast.units import MGDL_PER_MMOL
+from glucast.vocabulary.units import MGDL_PER_MMOL
 
 
 def judge(as_published: Scores, prospective: Scores) -> list[Claim]:

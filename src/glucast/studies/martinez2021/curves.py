@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from glucast.features.curves import summed_response
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 STEP_MIN = 5.0
 _LONGEST_MIN = 1080.0

@@ -12,7 +12,7 @@ from glucast.studies.martinez2021.inputs import BEST_IN_PAPER, CURVES, EXPERIMEN
 from glucast.studies.martinez2021.protocols import Outcome
 from glucast.studies.martinez2021.scores import UNIT, Scores
 from glucast.studies.plots import COLOURS, new_figure
-from glucast.units import MGDL_PER_MMOL
+from glucast.vocabulary.units import MGDL_PER_MMOL
 
 _LABELS = [name.replace(" without activity", "\nno act.") for name in EXPERIMENTS]
 _STYLES = ("-", "--", ":")

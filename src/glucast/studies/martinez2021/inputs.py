@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from glucast.features import delivery
-from glucast.features.history import Clock, ratio, sample_back
-from glucast.logs import minutes
+from glucast.features.lookback import Clock, ratio, sample_back
 from glucast.studies.martinez2021 import curves
 from glucast.studies.martinez2021.curves import STEP_MIN, Events
 from glucast.studies.patients import Patient
-from glucast.timeline import LONGEST_STEP_MIN
-from glucast.units import Bools, Floats
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.timeline import LONGEST_STEP_MIN
+from glucast.vocabulary.units import Bools, Floats
 
 HORIZON_MIN = 60
 LAGS_MIN = STEP_MIN * np.arange(23, -1, -1)  # oldest first

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from glucast.models.loop import Schedule, train_network
-from glucast.models.stacked import Scaler
+from glucast.models.minibatches import Schedule, train_network
+from glucast.models.scaler import Scaler
 from glucast.studies.martinez2021.inputs import SIGNALS, Experiment
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 UNITS = 56
 _CHUNK_ROWS = 128  # more would fall out of the processor's cache
@@ -60,8 +60,8 @@ class Networks:
     def predict(self, windows: Floats) -> Floats:
         """Rows by experiments, in mg/dL."""
         with torch.no_grad():
-            scaled = [self.outputs(chunk) for chunk in self.input_scaler.scale(windows).split(_CHUNK_ROWS)]
-        return self.target_scaler.restore(torch.cat(scaled, dim=1).T)
+            scaled = [self.outputs(chunk) for chunk in _scaled(self.input_scaler, windows).split(_CHUNK_ROWS)]
+        return self.target_scaler.restored(torch.cat(scaled, dim=1).T.numpy())
 
     def outputs(self, scaled_windows: Tensor) -> Tensor:
         """A channel that an experiment lacks reads zeros, which is the same as a network without it."""
@@ -78,10 +78,10 @@ def fit_networks(
 ) -> Networks:
     """Minimises RMSE. With `validation` each network keeps its best epoch there, and otherwise its last."""
     stack = LstmStack(len(experiments), len(experiments[0].channels), seed)
-    input_scaler = Scaler.fit(training.windows.reshape(-1, len(SIGNALS)), "standard")
-    target_scaler = Scaler.fit(training.targets_mgdl[:, None], "standard")
+    input_scaler = Scaler.standard(training.windows.reshape(-1, len(SIGNALS)).astype(float))
+    target_scaler = Scaler.standard(training.targets_mgdl[:, None])
     networks = Networks(stack, experiments, input_scaler, target_scaler)
-    inputs, targets = input_scaler.scale(training.windows), target_scaler.scale(training.targets_mgdl)
+    inputs, targets = _scaled(input_scaler, training.windows), _scaled(target_scaler, training.targets_mgdl)
     best_errors = np.full(len(experiments), np.inf)
     best_weights = {name: weights.clone() for name, weights in stack.state_dict().items()}
 
@@ -100,3 +100,8 @@ def fit_networks(
     if validation:
         stack.load_state_dict(best_weights)
     return networks
+
+
+def _scaled(scaler: Scaler, values: Floats) -> Tensor:
+    """A missing value counts as the mean."""
+    return torch.from_numpy(np.nan_to_num(scaler.scaled(values)))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucast.models.loop import Schedule
+from glucast.models.minibatches import Schedule
 from glucast.studies.martinez2021.inputs import EXPERIMENTS, HORIZON_MIN, has_history, windows, worn_throughout
 from glucast.studies.martinez2021.network import Examples, fit_networks
 from glucast.studies.martinez2021.settings import Settings
 from glucast.studies.patients import Patient
-from glucast.timeline import known_before, values_near
-from glucast.units import Floats, Ints
+from glucast.vocabulary.timeline import known_before, values_near
+from glucast.vocabulary.units import Floats, Ints
 
 AS_PUBLISHED, PROSPECTIVE = PROTOCOLS = ("as published", "prospective")
 _BATCH_ROWS = 16

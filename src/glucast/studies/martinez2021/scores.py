@@ -13,7 +13,7 @@ from glucast.evaluation.metrics import rmse
 from glucast.studies.martinez2021.inputs import EXPERIMENTS, WITHOUT_ACTIVITY, worn_throughout
 from glucast.studies.martinez2021.protocols import Outcome
 from glucast.studies.statistics import anova_p
-from glucast.units import MGDL_PER_MMOL
+from glucast.vocabulary.units import MGDL_PER_MMOL
 
 UNIT = "mmol/L"
 NUMBERED = [name for name in EXPERIMENTS if name != WITHOUT_ACTIVITY]

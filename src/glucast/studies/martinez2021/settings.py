@@ -2,8 +2,8 @@
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from glucast.settings import Section
 from glucast.studies.definition import StudySettings
+from glucast.workspace.settings import Section
 
 
 class Budget(Section):

@@ -25,7 +25,7 @@ from glucast.studies.martinez2021.scores import UNIT, Scores
 from glucast.studies.martinez2021.settings import Settings
 from glucast.studies.patients import Patient
 from glucast.studies.prospective import errors_by_patient, forecast_rows
-from glucast.units import MGDL_PER_MMOL
+from glucast.vocabulary.units import MGDL_PER_MMOL
 
 _FEWEST_WINDOWS = 50
 _HEADLINES = {BEST_IN_PAPER: "exponential curves", "1": "raw doses", WITHOUT_ACTIVITY: "raw doses"}

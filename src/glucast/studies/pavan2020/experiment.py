@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from glucast.evaluation import metrics
-from glucast.features.history import sample_back
-from glucast.models.stacked import Lesson, Network, Shape, fit_stack
-from glucast.models.stacked_optimisers import QuasiNewton
+from glucast.features.lookback import sample_back
 from glucast.studies.patients import Patient
 from glucast.studies.pavan2020 import trees
 from glucast.studies.pavan2020.inputs import NO_GAP_MIN, READINGS, STEP_MIN, Inputs, build_inputs, fill_short_gaps
 from glucast.studies.pavan2020.settings import Budget
 from glucast.studies.prospective import Baselines, forecast_rows
-from glucast.timeline import values_near
-from glucast.units import Floats
+from glucast.studies.stacked import Lesson, Network, Shape, fit_stack
+from glucast.studies.stacked_optimisers import QuasiNewton
+from glucast.vocabulary.timeline import values_near
+from glucast.vocabulary.units import Floats
 
 HORIZONS_MIN = (30, 60)
 AS_PUBLISHED, PROSPECTIVE = PROTOCOLS = ("as published", "prospective")

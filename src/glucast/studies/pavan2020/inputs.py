@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from glucast.features import delivery
-from glucast.features.history import Clock, ratio, sample_back
-from glucast.logs import PatientLog, minutes
-from glucast.units import DAY_MIN, Floats
+from glucast.features.lookback import Clock, ratio, sample_back
+from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.units import DAY_MIN, Floats
 
 STEP_MIN = 5
 READINGS = 16

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
-from glucast.units import Floats
+from glucast.vocabulary.units import Floats
 
 _RANK_WIDTH = 50.0
 

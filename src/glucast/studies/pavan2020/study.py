@@ -27,7 +27,7 @@ from glucast.studies.pavan2020.inputs import STEP_MIN
 from glucast.studies.pavan2020.settings import Settings
 from glucast.studies.prospective import BASELINES
 from glucast.studies.statistics import wilcoxon_p
-from glucast.timeline import worn_days
+from glucast.vocabulary.timeline import worn_days
 
 _FEWEST_DAYS = 7
 _FEWEST_BOLUSES = 10

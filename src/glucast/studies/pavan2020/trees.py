@@ -12,8 +12,8 @@ import pandas as pd
 from glucast.evaluation.metrics import rmse
 from glucast.studies.pavan2020.relief import relief_weights
 from glucast.studies.pavan2020.settings import Budget
-from glucast.timeline import known_before
-from glucast.units import Floats, Ints
+from glucast.vocabulary.timeline import known_before
+from glucast.vocabulary.units import Floats, Ints
 
 _KEPT_FEATURES = 35
 _MOST_MISSING = 0.4

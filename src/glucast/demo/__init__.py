@@ -1,0 +1,1 @@
+"""Simulated patients, for a first run and for the tests."""

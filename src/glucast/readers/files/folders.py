@@ -1,0 +1,54 @@
+"""Walks the folders that users bring. It imports nothing heavy, because every `dvc repro` calls it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from glucast.readers.files.limits import MAX_FOLDER_DEPTH
+from glucast.workspace.storage import digest, subfolders
+
+SETTINGS_FILE = "source.yaml"
+_STRAY = re.compile(
+    r"\..*|~\$.*|__MACOSX|Thumbs\.db|desktop\.ini|Icon\r|(README|LICEN[CS]E|COPYING|CITATION|SHA256SUMS)([._ -].*)?"
+    r"|.*\.(md|rst|cff|bib|ya?ml|pdf|rtf|docx?|html?|jpe?g|png|gif|heic|svg|py|r|ipynb|lnk|url|dvc|bak|swp"
+    r"|tmp|part|partial|crdownload|download)|.*[:~](Zone\.Identifier)?",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def is_stray(name: str) -> bool:
+    """Whether a file or folder is of a sort that lies beside data: hidden, a document, an unfinished download."""
+    return bool(_STRAY.fullmatch(name))
+
+
+def walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """The files that may hold data, in order of name, and any folder that lies too deep to be opened.
+
+    Links are followed, but not in a circle.
+    """
+    if folder.resolve() in above:
+        return
+    if len(above) > MAX_FOLDER_DEPTH:
+        yield folder
+        return
+    for path in sorted(folder.iterdir()):
+        if path.is_dir():
+            if not path.name.startswith((".", "__MACOSX")):
+                yield from walk(path, (*above, folder.resolve()))
+        elif not is_stray(path.name) and (path.is_file() or not path.exists()):  # a dead link is to be reported
+            yield path
+
+
+def write_link_state(raw: Path, target: Path) -> None:
+    """Sums up the files behind linked folders, which DVC does not look into, as a dependency of `ingest`."""
+    state = []
+    for source in subfolders(raw):
+        try:
+            for path in (raw / source / SETTINGS_FILE, *walk(raw / source)):
+                if path.exists() and path.parent.resolve() != raw.resolve() / path.parent.relative_to(raw):
+                    state.append((str(path.relative_to(raw)), path.stat().st_size, path.stat().st_ctime_ns))
+        except OSError:
+            state.append((source, 0, 0))  # `ingest` names the cause
+    target.write_text(digest(state) + "\n")

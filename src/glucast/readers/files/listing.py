@@ -1,0 +1,59 @@
+"""Finds the files of a source: through folders, links and archives, past the stray files beside them."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from glucast.errors import GlucastError
+from glucast.readers.files.folders import is_stray, walk
+from glucast.readers.files.limits import MAX_ARCHIVE_DEPTH, MAX_ARCHIVE_FILES, MAX_FOLDER_DEPTH, check_unpacked
+from glucast.readers.files.problems import Problem, explain
+from glucast.readers.files.raw import DAMAGED_ARCHIVE, RawFile
+
+_WORKBOOK_PARTS = re.compile(r"xl/workbook\.(xml|bin)|content\.xml")
+
+
+def list_files(path: Path, source: str) -> tuple[list[RawFile], list[Problem]]:
+    """The files of a folder in order of name, or the one file, and the archives that could not be opened."""
+    files: list[RawFile] = []
+    problems = []
+    for found in walk(path) if path.is_dir() else [path]:
+        file = RawFile(found, found.relative_to(path).as_posix() if found != path else found.name)
+        try:
+            if found.is_dir():
+                raise GlucastError(f"it lies more than {MAX_FOLDER_DEPTH} folders deep: move its files further up")
+            files += list(_unpacked(file, []))
+        except Exception as error:
+            problems.append(Problem(source, file.name, explain(error)))
+    return files, problems
+
+
+def _unpacked(file: RawFile, sizes: list[int]) -> Iterator[RawFile]:
+    """`sizes` gathers those of all members of the outermost archive, which the limits are about."""
+    with file.open() as stream:
+        if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
+            yield file
+            return
+        stream.seek(0)
+        try:
+            members = zipfile.ZipFile(io.BytesIO(stream.read()) if file.members else stream).infolist()
+        except (ValueError, OSError):
+            raise GlucastError(DAMAGED_ARCHIVE) from None
+    if any(_WORKBOOK_PARTS.fullmatch(member.filename) for member in members):
+        yield file
+        return
+    sizes += [member.file_size for member in members]
+    check_unpacked(sum(sizes), file.path.stat().st_size)
+    if len(sizes) > MAX_ARCHIVE_FILES or len(file.members) >= MAX_ARCHIVE_DEPTH:
+        raise GlucastError(
+            f"it passes the limit of {MAX_ARCHIVE_FILES:,} files or {MAX_ARCHIVE_DEPTH} levels of archives: "
+            "if you trust it, unpack it yourself and add the files"
+        )
+    for name in sorted({member.filename for member in members if not member.is_dir()}):
+        parts = [part for part in re.split(r"[/\\]", name) if part not in ("", ".", "..")]
+        if parts and not any(map(is_stray, parts)):
+            yield from _unpacked(RawFile(file.path, "/".join([file.name, *parts]), (*file.members, name)), sizes)

@@ -1,0 +1,81 @@
+"""Finds an export's header and columns: by name in the languages that we know, and by position in the others."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from glucast.errors import GlucastError
+from glucast.readers.files.raw import RawFile
+from glucast.readers.formats.values import folded, unit_named
+from glucast.vocabulary.units import Bools
+
+
+def header_row(file: RawFile, is_header: Callable[[list[str]], object], device: str) -> int:
+    if (row := file.find_row(is_header)) is None:
+        raise GlucastError(f"it lacks the header of a {device} export: export it again, or check `format`")
+    return row
+
+
+def unit_columns(header: Sequence[str]) -> list[int]:
+    """The positions of the names that hold a unit of glucose."""
+    return [at for at, name in enumerate(header) if unit_named(name)] if unit_named(" ".join(header)) else []
+
+
+def locate(header: Sequence[str], names: Mapping[str, str], usual: Mapping[str, int]) -> dict[str, int]:
+    """Each role's position. `names` are patterns for folded headers.
+
+    The `usual` positions stand in for names in an unknown language, unless a known name shows that columns were moved.
+    """
+    words = [folded(name).replace("_", " ") for name in header]
+    found = {}
+    for role, pattern in names.items():
+        if fitting := [at for at, word in enumerate(words) if re.search(pattern, word)]:
+            found[role] = usual[role] if usual.get(role) in fitting else fitting[0]
+    if any(usual.get(role, at) != at for role, at in found.items()):
+        return found
+    return {role: at for role, at in usual.items() if 0 <= at < len(header) and at not in found.values()} | found
+
+
+class Columns:
+    """A table's columns by role. A role that the table lacks is a column of empty cells."""
+
+    def __init__(self, table: pd.DataFrame, positions: Mapping[str, int]) -> None:
+        self.table, self.positions = table, positions
+
+    @classmethod
+    def load(cls, file: RawFile, header_row: int, positions: Mapping[str, int]) -> Columns:
+        """Only the columns that have a role."""
+        header = file.rows[header_row]
+        names = [name for at, name in enumerate(header) if at in positions.values()]
+        kept = [at for at, name in enumerate(header) if name in names]
+        return cls(file.table(header_row, names), {role: kept.index(at) for role, at in positions.items()})
+
+    def __getitem__(self, role: str) -> pd.Series:
+        if role in self.positions:
+            return self.table.iloc[:, self.positions[role]]
+        return pd.Series("", self.table.index, "str", name="")
+
+    def name(self, role: str) -> str:
+        return str(self.table.columns[self.positions[role]]) if role in self.positions else ""
+
+    def filled(self, *roles: str) -> Bools:
+        """The rows with something in any of the roles' columns."""
+        return np.any([(self[role] != "").to_numpy() for role in roles], axis=0)
+
+    def where(self, rows: Bools) -> Columns:
+        return self if rows.all() else Columns(self.table[rows], self.positions)
+
+    def require(self, *roles: str) -> None:
+        for role in roles:
+            if role not in self.positions:
+                raise GlucastError(f"its {role} column is missing or renamed: export it again, and add it unedited")
+
+
+def says(column: pd.Series, pattern: str) -> Bools:
+    """The cells in which the pattern occurs, whatever their case and accents. For columns of few different words."""
+    codes, words = pd.factorize(column, use_na_sentinel=False)
+    return np.array([bool(re.search(pattern, folded(str(word)))) for word in words], bool)[codes]

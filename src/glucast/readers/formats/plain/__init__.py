@@ -1,0 +1,1 @@
+"""Tables of no known make, read by their headers."""

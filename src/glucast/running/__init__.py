@@ -1,0 +1,1 @@
+"""Runs work in parallel, on this machine or on Dask, and only for the patients who need it."""

@@ -1,0 +1,19 @@
+"""The environment variables that DVC, Prefect and Great Expectations run with."""
+
+import os
+import sys
+from pathlib import Path
+
+NO_USAGE_REPORTS = {
+    "DO_NOT_TRACK": "1",
+    "DVC_NO_ANALYTICS": "1",
+    "GX_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+
+
+def tool_environment() -> dict[str, str]:
+    """The environment for DVC and Prefect: a scheduler's PATH would not find `glucast`."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
+    return {**os.environ, **NO_USAGE_REPORTS, "PATH": path}

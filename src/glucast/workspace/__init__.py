@@ -1,0 +1,5 @@
+"""A workspace: where things lie in it, its settings, how its files are written, and making and upgrading one."""
+
+from glucast.workspace.layout import Workspace
+
+__all__ = ["Workspace"]

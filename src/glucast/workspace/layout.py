@@ -1,0 +1,52 @@
+"""Where everything lies in a workspace. A store holds one folder a patient."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+
+from glucast.errors import GlucastError
+from glucast.workspace.settings import Settings, load_yaml
+
+
+class Workspace:
+    def __init__(self, root: Path) -> None:
+        self.root = root.resolve()
+        data, models, results = self.root / "data", self.root / "models", self.root / "results"
+        self.params = self.root / "params.yaml"
+        self.raw = data / "raw"
+        self.code = data / "code"
+        self.ingested = data / "ingested"
+        self.validated = data / "validated"
+        self.features = data / "features"
+        self.cohort = data / "cohort"
+        self.searches = models / "studies"  # as Optuna calls them, and every released dvc.yaml
+        self.tuned = models / "tuned.json"
+        self.population = models / "population"
+        self.patients = models / "patients"
+        self.candidates = models / "candidates"
+        self.results = results
+        self.validation = results / "validation"
+        self.tuning = results / "tuning"
+        self.predictions = results / "predictions"
+        self.scores = results / "scores"
+        self.plots = results / "plots"
+        self.alarms = results / "alarms.parquet"
+        self.metrics = results / "metrics.json"
+        self.report = results / "report"
+        self.serving = self.root / "serving"  # never a DVC output
+        self.scratch = self.root / ".glucast"  # locks, caches and servers' state: safe to delete between runs
+
+    @classmethod
+    def find(cls, start: Path | None = None) -> Workspace:
+        """The workspace that holds `start`, or else the current folder."""
+        start = (start or Path.cwd()).resolve()
+        for folder in (start, *start.parents):
+            if (folder / ".dvc").is_dir() and (folder / "params.yaml").is_file():
+                return cls(folder)
+        raise GlucastError(f"{start} is not in a glucast workspace: go to one, or make one with `glucast init DIR`.")
+
+    @cached_property
+    def settings(self) -> Settings:
+        """Read once. It travels with the workspace to worker processes."""
+        return load_yaml(self.params, Settings)

@@ -1,0 +1,61 @@
+"""Makes a new workspace from the pipeline files that come with the package."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import tzlocal
+
+from glucast.errors import GlucastError
+from glucast.workspace import Workspace
+
+_FILES = (
+    "dvc.yaml",
+    "params.yaml",
+    "prefect.yaml",
+    "flows/*.py",
+    "pipelines/*/dvc.yaml",
+    "pipelines/*/params.yaml",
+    "data/README.md",
+    ".gitignore",
+    ".dvcignore",
+    ".dvc/config",
+    ".dvc/.gitignore",
+)
+
+
+def create_workspace(folder: Path) -> Workspace:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise GlucastError(f"{folder} already holds something: name a new or empty folder.")
+    if shutil.which("git") is None:
+        raise GlucastError("A workspace is a Git repository, but Git was not found: install it.")
+    template = _template()
+    for path in (path for pattern in _FILES for path in template.glob(pattern)):
+        copy = folder / path.relative_to(template)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)
+    workspace = Workspace(folder)
+    workspace.raw.mkdir(parents=True)
+    params = workspace.params.read_text(encoding="utf-8")
+    workspace.params.write_text(re.sub(r"(?m)^timezone: \S+", f"timezone: {_local_zone()}", params), encoding="utf-8")
+    # `dvc exp run` and `dvc metrics diff` need a first commit, and the user may have no Git identity yet.
+    identity = ("-c", "user.name=glucast", "-c", "user.email=glucast@localhost", "-c", "commit.gpgsign=false")
+    for command in (("init", "-q"), ("add", "."), (*identity, "commit", "-q", "--no-verify", "-m", "Start workspace")):
+        done = subprocess.run(["git", *command], cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise GlucastError(f"Git failed in {folder} ({done.stderr.strip()}): mend that and use a new folder.")
+    return workspace
+
+
+def _template() -> Path:
+    """A wheel carries the files. In a checkout they are the repository's own."""
+    packed = Path(__file__).parents[1] / "_template"
+    return packed if packed.is_dir() else Path(__file__).parents[3]
+
+
+def _local_zone() -> str:
+    try:
+        return tzlocal.get_localzone_name() or "UTC"
+    except (LookupError, ValueError):
+        return "UTC"

@@ -2,7 +2,7 @@
 name: glucast
 
 build:  # reads the schedule and the time zone from params.yaml
-  - glucast.nightly.launch.deployment_settings:
+  - glucast.nightly.flow.deployment_settings:
       id: workspace
 
 pull:  # the flow runs in the workspace itself, beside its data

@@ -1,4 +1,7 @@
-"""The nightly flow. Each step of a night, and each DVC stage, is a Prefect task."""
+"""The nightly flow. Each step of a night, and each DVC stage, is a Prefect task.
+
+Of glucast, import only from `glucast.nightly.flow` and the Python API: the rest changes between versions.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -8,9 +11,15 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Cancelled, Failed, State
 
-from glucast.errors import GlucastError
-from glucast.nightly.flow import BusyError, PassingError, Step, as_markdown, failure_as_markdown, run_night
-from glucast.workspace import Workspace
+from glucast.nightly.flow import (
+    BusyError,
+    GlucastError,
+    PassingError,
+    Step,
+    as_markdown,
+    failure_as_markdown,
+    run_night,
+)
 
 WORKSPACE = Path(__file__).resolve().parents[1]
 
@@ -19,7 +28,7 @@ WORKSPACE = Path(__file__).resolve().parents[1]
 def nightly() -> Any:
     """Collect new logs, retrain who changed, release what passes the gate, and record the night."""
     try:
-        night = run_night(Workspace(WORKSPACE), run_as_task, log=lambda line: get_run_logger().info("%s", line))
+        night = run_night(WORKSPACE, run_as_task, log=lambda line: get_run_logger().info("%s", line))
     except BusyError as error:
         return Cancelled(message=str(error))
     except GlucastError as error:

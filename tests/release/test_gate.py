@@ -13,7 +13,7 @@ def rows(hours, rise_mgdl=10.0):
     changes, nothing = np.full((count, 7), rise_mgdl), np.empty((count, 0))
     origins, mgdl = np.arange(count) * 5.0, np.full(count, 100.0)
     return FeatureTable(
-        (), origins, mgdl, nothing, changes, nothing, np.ones(count, bool), np.zeros(count), Split(0, 0)
+        "v1", (), origins, mgdl, nothing, changes, nothing, np.ones(count, bool), np.zeros(count), Split(0, 0)
     )
 
 

@@ -36,13 +36,14 @@ def as_patients(folder, logs):
 def patient_with(folder, readings, meals, doses):
     """Times are in minutes; a meal is (time, carbohydrate, fat) and a dose is (time, units)."""
     (eaten, carbs, fat), (dosed, units) = np.reshape(meals, (-1, 3)).T, np.reshape(doses, (-1, 2)).T
-    PatientLog(
+    log = PatientLog(
         "ash",
         "UTC",
         make_table("glucose", {"time": timestamps(np.sort(readings)), "mgdl": 100}).assign(flag=""),
         make_table("insulin", {"time": timestamps(dosed), "kind": "bolus", "units": units}),
         make_table("meals", {"time": timestamps(eaten), "carbs_g": carbs, "fat_g": fat}),
-    ).save(folder)
+    )
+    save_log(log, folder)
     return Patient("ash", folder, folder)
 
 

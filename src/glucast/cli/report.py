@@ -16,8 +16,11 @@ def report(show: Annotated[bool, typer.Option("--open/--no-open", help="Open it 
     import webbrowser
 
     from glucast.report import write_report
+    from glucast.workspace.upgrade import require_stage
 
-    index = write_report(Workspace.find())
+    workspace = Workspace.find()
+    require_stage(workspace, "evaluate", workspace.scores)
+    index = write_report(workspace)
     say(f"The report is at {index}")
     if show and not webbrowser.open(index.as_uri()):
         say("No browser could be started: open that file yourself.")

@@ -11,6 +11,8 @@ app = typer.Typer()
 def results() -> None:
     """Show the table of backtest results."""
     from glucast.evaluation.results import Results, show_results
+    from glucast.workspace.upgrade import require_stage
 
     workspace = Workspace.find()
+    require_stage(workspace, "evaluate", workspace.scores)
     show_results(Results.load(workspace.scores), workspace.settings.unit)

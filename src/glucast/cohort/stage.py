@@ -4,6 +4,7 @@ from functools import partial
 
 from glucast.cohort.manifest import Manifest, eligible, freeze, reason_to_move
 from glucast.cohort.rows import frozen_rows
+from glucast.features.sets import newest_set
 from glucast.features.store import Summary, load_features, save_features
 from glucast.running.compute import open_executor
 from glucast.terminal.console import say
@@ -33,7 +34,7 @@ def run(workspace: Workspace) -> None:
 
 def _key(manifest: Manifest, patient: str) -> str:
     frozen = manifest.readings, manifest.newest, manifest.revision
-    return digest(manifest.members[patient], frozen, stage_fingerprint("cohort"))
+    return digest(manifest.members[patient], frozen, newest_set(), stage_fingerprint("cohort"))
 
 
 def _freeze_rows(workspace: Workspace, manifest: Manifest, patient: str) -> None:

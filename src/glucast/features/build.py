@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from glucast.features import body, delivery, glucose, routine, treatments
-from glucast.features.lookback import MEMORY_MIN, Clock
+from glucast.features.lookback import MEMORY_MIN
+from glucast.features.sets import inputs_of, newest_set
 from glucast.features.table import FeatureTable, code_of
 from glucast.validation.flags import INTERPOLATED
 from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENTS, find_episodes, is_due
@@ -16,8 +16,9 @@ from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 _CHUNK_MIN = 180 * DAY_MIN  # keeps the minute grids small, however long the log
 
 
-def build_features(log: PatientLog, last: int | None = None) -> FeatureTable:
-    """A row for every reading of a validated log, or for only the `last` few."""
+def build_features(log: PatientLog, last: int | None = None, feature_set: str | None = None) -> FeatureTable:
+    """A row for every reading of a validated log, or for only the `last` few. The default set is the newest."""
+    feature_set = feature_set or newest_set()
     times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy()
     rows = slice(None if last is None else -last, None)
     origins = times[rows]
@@ -25,7 +26,7 @@ def build_features(log: PatientLog, last: int | None = None) -> FeatureTable:
     inputs, done = np.empty((0, 0), np.float32), 0
     while done < len(origins):
         chunk = origins[done : np.searchsorted(origins, origins[done] + _CHUNK_MIN)]
-        columns = _inputs(_remembered(log, chunk), chunk)
+        columns = inputs_of(feature_set)(_remembered(log, chunk), chunk)
         if not done:
             names, inputs = tuple(columns), np.empty((len(columns), len(origins)), np.float32)
         for row, values in zip(inputs, columns.values(), strict=True):
@@ -45,7 +46,7 @@ def build_features(log: PatientLog, last: int | None = None) -> FeatureTable:
     split = split_origins(times, None if log.test_from is None else log.test_from.timestamp() / 60)
     targets = changes.astype(np.float32), events.astype(np.float32)
     codes = np.full(len(origins), code_of(log.patient))
-    return FeatureTable(names, origins, mgdl[rows], inputs.T, *targets, trusted[rows], codes, split)
+    return FeatureTable(feature_set, names, origins, mgdl[rows], inputs.T, *targets, trusted[rows], codes, split)
 
 
 def _remembered(log: PatientLog, origins: Floats) -> PatientLog:
@@ -56,25 +57,3 @@ def _remembered(log: PatientLog, origins: Floats) -> PatientLog:
         if len(times) and (times[0] < first - DAY_MIN or times[-1] > last):
             spans[name] = table[times.searchsorted(first) : times.searchsorted(last, "right")]
     return log.with_tables(spans)
-
-
-def _inputs(log: PatientLog, origins: Floats) -> dict[str, Floats]:
-    clock = Clock(origins)
-    times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy()
-    at = np.searchsorted(times, origins)
-    dose_times, units = delivery.boluses(log.insulin)
-    doses = clock.total(dose_times, units)
-    carbs = clock.total(minutes(log.meals["time"]), log.meals["carbs_g"].to_numpy())
-    return {
-        **glucose.recent_history(times, mgdl, origins),
-        **glucose.spacing(times, mgdl, origins),
-        "reading_is_scan": labelled(log.glucose["kind"], "scan")[at].astype(float),
-        **glucose.traits(clock, times, mgdl, mgdl[at]),
-        **routine.time_of_day(origins, log.timezone),
-        **routine.usual_day(clock, times, mgdl, mgdl[at], {"bolus": doses.per_minute, "carbs": carbs.per_minute}),
-        **treatments.bolus_inputs(clock, dose_times, units, doses),
-        **treatments.meal_inputs(clock, log.meals, carbs),
-        **treatments.basal_inputs(clock, log.insulin),
-        **body.activity_inputs(clock, log.activity),
-        **body.sleep_inputs(clock, log.sleep),
-    }

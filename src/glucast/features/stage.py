@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from glucast.features.build import build_features
+from glucast.features.sets import newest_set
 from glucast.features.store import Summary, save_features
 from glucast.running.compute import open_executor
 from glucast.running.refresh import refresh
@@ -15,7 +16,7 @@ from glucast.workspace.storage import digest, stored_key, subfolders
 
 def run(workspace: Workspace) -> None:
     keys = {
-        patient: digest(stored_key(workspace.validated / patient), stage_fingerprint("features"))
+        patient: digest(stored_key(workspace.validated / patient), newest_set(), stage_fingerprint("features"))
         for patient in subfolders(workspace.validated)
     }
     with open_executor(workspace) as executor:

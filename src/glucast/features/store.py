@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from glucast.features.sets import UNNAMED_SET
 from glucast.features.table import FeatureTable, code_of
 from glucast.vocabulary.episodes import EVENTS
 from glucast.vocabulary.logs import PatientLog, minutes, timestamps
@@ -16,7 +17,7 @@ from glucast.vocabulary.timeline import Split
 from glucast.vocabulary.units import HORIZONS_MIN, Floats
 from glucast.workspace.storage import read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CHANGES = [f"target_change_{horizon}" for horizon in HORIZONS_MIN]
 _EVENTS = [f"target_{event}_due" for event in EVENTS]
 _NOT_INPUTS = {"origin", "origin_mgdl", "trusted", *_CHANGES, *_EVENTS}
@@ -54,12 +55,12 @@ def save_features(table: FeatureTable, folder: Path) -> None:
     for names, matrix in ((table.names, table.inputs), (_CHANGES, table.changes), (_EVENTS, table.events)):
         columns |= dict(zip(names, np.ascontiguousarray(matrix.T), strict=True))
     pq.write_table(pa.table(columns), folder / "features.parquet", compression="zstd", use_dictionary=False)
-    write_json(folder / "split.json", asdict(table.split), FORMAT_VERSION)
+    write_json(folder / "split.json", asdict(table.split) | {"feature_set": table.feature_set}, FORMAT_VERSION)
 
 
 def load_features(folder: Path) -> FeatureTable:
     """`folder` is named as the patient."""
-    split = Split(**read_json(folder / "split.json", FORMAT_VERSION))
+    about = read_json(folder / "split.json", FORMAT_VERSION)
     stored = pq.ParquetFile(folder / "features.parquet").read(use_threads=False)
     names = [name for name in stored.column_names if name not in _NOT_INPUTS]
 
@@ -67,6 +68,7 @@ def load_features(folder: Path) -> FeatureTable:
         return np.array([stored[name].to_numpy() for name in columns]).T
 
     return FeatureTable(
+        feature_set=about.pop("feature_set", UNNAMED_SET),
         names=tuple(names),
         origins=minutes(stored["origin"].to_pandas()),
         mgdl=stored["origin_mgdl"].to_numpy(),
@@ -75,5 +77,5 @@ def load_features(folder: Path) -> FeatureTable:
         events=matrix(_EVENTS),
         trusted=stored["trusted"].to_numpy(),
         patient_code=np.full(len(stored), code_of(folder.name)),
-        split=split,
+        split=Split(**about),
     )

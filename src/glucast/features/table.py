@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from glucast.errors import GlucastError
 from glucast.vocabulary.episodes import EVENT_REACH_MIN
 from glucast.vocabulary.timeline import Split, known_before
 from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
@@ -20,6 +21,7 @@ _ROWS = ("origins", "mgdl", "inputs", "changes", "events", "trusted", "patient_c
 class FeatureTable:
     """A row an origin. What is unknown is NaN."""
 
+    feature_set: str  # which fixes what the names mean
     names: tuple[str, ...]  # of the columns of `inputs`
     origins: Floats  # minutes since 1970 UTC
     mgdl: Floats  # the reading at the origin
@@ -32,6 +34,13 @@ class FeatureTable:
 
     def __len__(self) -> int:
         return len(self.origins)
+
+    def require(self, feature_set: str) -> None:
+        """A name may mean something else in another set, and no model could tell."""
+        if feature_set != self.feature_set:
+            raise GlucastError(
+                f"A model of the feature set {feature_set} was given rows of {self.feature_set}: run `dvc repro`."
+            )
 
     def columns(self, names: Sequence[str]) -> Floats:
         if tuple(names) == self.names:

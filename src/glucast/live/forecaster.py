@@ -76,11 +76,7 @@ class LivePatient:
     def _from_newest(self, known: PatientLog, problems: Sequence[str]) -> Forecast:
         self.current.refresh()
         in_use, model, alarms = self.current.in_use, self.current.model, self.workspace.settings.alarms
-        rows = build_features(known, last=1)
-        if not set(model.layer.names) <= set(rows.names):
-            raise GlucastError(
-                f"Another version of glucast trained the model of {self.patient}: run `glucast nightly`."
-            )
+        rows = build_features(known, last=1, feature_set=model.layer.feature_set)
         outcome = model.forecast(rows)
         risks = dict(zip(EVENTS, outcome.chances[-1].tolist(), strict=True))
         at_risk = {

@@ -23,6 +23,7 @@ from glucast.vocabulary.logs import PatientLog, minutes
 from glucast.vocabulary.timeline import is_gap
 from glucast.workspace import Workspace
 from glucast.workspace.storage import KEY_FILE, read_json, subfolders
+from glucast.workspace.upgrade import require_stage
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class CurrentModel:
         if patient in subfolders(workspace.ingested) or (
             patient in subfolders(workspace.raw) and not any(name.startswith(f"{patient}-") for name in others)
         ):
+            require_stage(workspace, "refit", workspace.candidates)
             raise Refusal("no_model", f"{patient} has no model yet: run `dvc repro`, which trains one or says why not.")
         close = get_close_matches(patient, others)
         remedy = f"did you mean {' or '.join(close)}?" if close else "`glucast models` lists those with a model."

@@ -11,7 +11,7 @@ from safetensors.numpy import load, save
 from glucast.errors import GlucastError
 from glucast.workspace.storage import read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save_arrays(folder: Path, arrays: Mapping[str, np.ndarray], **about: Any) -> None:

@@ -58,7 +58,7 @@ def serve(workspace: Workspace, cron: str | None) -> None:
 
 
 def deployment_settings(workspace: Workspace | None = None) -> dict[str, str]:
-    """prefect.yaml calls this as a build step, so that the schedule is set in params.yaml alone."""
+    """prefect.yaml's build step, so that the schedule is set in params.yaml alone. Older copies name this module."""
     workspace = workspace or Workspace.find()
     settings, root = workspace.settings, workspace.root
     name = re.sub(r"[^\w.-]+", "-", root.name)
@@ -67,7 +67,7 @@ def deployment_settings(workspace: Workspace | None = None) -> dict[str, str]:
 
 def _load_flow(workspace: Workspace) -> Any:
     if not (workspace.root / ENTRYPOINT.partition(":")[0]).is_file():
-        raise GlucastError(f"{workspace.root} has no flows/nightly.py: copy it from a new `glucast init DIR`.")
+        raise GlucastError(f"{workspace.root} has no flows/nightly.py: run `glucast upgrade`.")
     from prefect import get_client
     from prefect.flows import load_flow_from_entrypoint
 

@@ -24,6 +24,7 @@ from glucast.release.step import release
 from glucast.terminal.console import printable, say
 from glucast.workspace import Workspace
 from glucast.workspace.lock import only_run
+from glucast.workspace.upgrade import require_stage
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ def _has_room(workspace: Workspace) -> bool:
 
 def _steps(workspace: Workspace, run: Runner, log: Log, now: datetime) -> Night:
     started, settings = time.monotonic(), workspace.settings  # a mistake in params.yaml shows before any work
+    require_stage(workspace, "evaluate", workspace.metrics)
+    require_stage(workspace, "refit", workspace.candidates)
     # A site that is down is retried inside the pull, and is then no reason to keep the others waiting.
     warnings = [each.error for each in run(Step("pull", partial(pull_sources, workspace))) if each.error]
     with Dvc(workspace, log) as dvc:

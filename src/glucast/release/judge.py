@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from glucast.errors import GlucastError
+from glucast.features.build import build_features
 from glucast.features.store import load_features
 from glucast.features.table import FeatureTable
 from glucast.models.family import ENSEMBLE, PERSISTENCE
@@ -20,6 +21,7 @@ from glucast.training.model import PatientModel
 from glucast.training.population import FINAL
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
 from glucast.workspace.storage import file_digest
 
 
@@ -35,12 +37,14 @@ def judge(workspace: Workspace, patient: str, state: State | None) -> Judgement:
     settings, folder = workspace.settings.gate, workspace.candidates / patient / ENSEMBLE
     table = load_features(workspace.features / patient)
     candidate = PatientModel.load(folder, workspace.population / FINAL)
-    serving = working_model(workspace, patient, state, table) if state else None
+    serving = working_model(workspace, patient, state) if state else None
     models = {CANDIDATE: candidate} | ({SERVING: serving} if serving else {})
+    tables = {name: _rows_for(model, workspace, patient, table) for name, model in models.items()}
     unseen_from = max(model.layer.trained_through for model in models.values())
-    rows = table.since(max(unseen_from, float(table.origins[-1]) - settings.days * DAY_MIN))
+    start = max(unseen_from, float(table.origins[-1]) - settings.days * DAY_MIN)
     _forecast(candidate, table.take(slice(-1, None)))  # even one that goes unjudged must work
-    figures = gate.measure(rows, {name: _forecast(model, rows) for name, model in models.items()}, settings.margin)
+    forecasts = {name: _forecast(model, tables[name].since(start)) for name, model in models.items()}
+    figures = gate.measure(table.since(start), forecasts, settings.margin)
 
     if state is None or serving is None:
         verdict = gate.first_verdict(figures)
@@ -48,7 +52,7 @@ def judge(workspace: Workspace, patient: str, state: State | None) -> Judgement:
             verdict = replace(verdict, reason=f"Version {state.serving} no longer works. {verdict.reason}")
         track = _first_track(table, figures, CANDIDATE if verdict.promote == ENSEMBLE else PERSISTENCE)
     else:
-        verdict, track = gate.verdict(figures), _followed(state.track, serving, table)
+        verdict, track = gate.verdict(figures), _followed(state.track, serving, tables[SERVING])
         if folder_digest(folder) == state.current.content:
             verdict = Verdict("unchanged", "The candidate is the model that serves.")
     if state and state.hold:
@@ -60,21 +64,26 @@ def folder_digest(folder: Path) -> str:
     return file_digest(*sorted(path for path in folder.rglob("*") if path.is_file()))
 
 
-def working_model(
-    workspace: Workspace, patient: str, state: State, table: FeatureTable | None = None
-) -> PatientModel | None:
-    """The serving model, or None if its files are damaged or a new glucast no longer builds its inputs."""
-    if table is None and (workspace.features / patient).is_dir():
-        table = load_features(workspace.features / patient)
+def working_model(workspace: Workspace, patient: str, state: State) -> PatientModel | None:
+    """The serving model, or None if its files are damaged or from a later glucast."""
+    log = load_log(workspace.validated / patient) if (workspace.validated / patient).is_dir() else None
     try:
         model = served(workspace, patient, state).load()
-        if table is not None:
-            _forecast(model, table.take(slice(-1, None)))
+        if log is not None:
+            _forecast(model, build_features(log, last=1, feature_set=model.layer.feature_set))
     except (MemoryError, PermissionError):  # which say nothing about the model
         raise
     except Exception:  # each family's library has errors of its own
         return None
     return model
+
+
+def _rows_for(model: PatientModel, workspace: Workspace, patient: str, stored: FeatureTable) -> FeatureTable:
+    """The store holds the newest feature set. An earlier model's rows are built again for it."""
+    if model.layer.feature_set == stored.feature_set:
+        return stored
+    recent = stored.since(float(stored.origins[-1]) - max(MEMORY_DAYS, workspace.settings.gate.days) * DAY_MIN)
+    return build_features(load_log(workspace.validated / patient), len(recent), model.layer.feature_set)
 
 
 def _forecast(model: PatientModel, rows: FeatureTable) -> Floats:

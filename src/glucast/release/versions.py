@@ -90,7 +90,7 @@ def roll_back(workspace: Workspace, patient: str, now: datetime) -> State:
         state = state.after(decision, serving=earlier, hold=True)
         if working_model(workspace, patient, state) is None:
             raise GlucastError(
-                f"Version {earlier} of {patient} is damaged, or too old for this glucast, so nothing was changed: "
+                f"Version {earlier} of {patient} is damaged, or from a later glucast, so nothing was changed: "
                 "restore serving/ from a backup if you need it."
             )
         commit(workspace, patient, state)

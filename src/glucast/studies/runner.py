@@ -24,6 +24,7 @@ from glucast.vocabulary.units import HORIZONS_MIN
 from glucast.workspace import Workspace
 from glucast.workspace.settings import load_yaml
 from glucast.workspace.storage import atomic_folder, recover, write_json
+from glucast.workspace.template import template_folder
 
 
 def find_study(name: str) -> Study[Any]:
@@ -36,7 +37,9 @@ def find_study(name: str) -> Study[Any]:
 def run_study(workspace: Workspace, name: str) -> Findings:
     study = find_study(name)
     folder = workspace.root / "pipelines" / name
-    settings = load_yaml(folder / "params.yaml", study.settings)
+    if not (folder / "params.yaml").is_file():
+        raise GlucastError(f"{folder} has no params.yaml: run `glucast upgrade`.")
+    settings = load_yaml(folder / "params.yaml", study.settings, template_folder() / "pipelines" / name / "params.yaml")
     patients, left_out = choose_patients(workspace, settings.patients, study.lacks)
     if study.passes_over:
         left_out |= study.passes_over(settings, patients)

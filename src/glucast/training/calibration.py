@@ -40,7 +40,7 @@ def _blank_layer(population: str, families: tuple[str, ...], rows: FeatureTable)
     blend = np.full((len(HORIZONS_MIN), len(families)), 1 / len(families))
     rates = np.zeros((len(EVENTS), len(THRESHOLDS)))
     band_scale = np.ones((len(HORIZONS_MIN), 2))
-    return Layer(population, families, names, 0.0, 0.0, blend, correction, band_scale, rates, rates)
+    return Layer(population, families, rows.feature_set, names, 0.0, 0.0, blend, correction, band_scale, rates, rates)
 
 
 def fit_prior(population: str, families: tuple[str, ...], members: Sequence[Panel], snooze_min: float) -> Layer:

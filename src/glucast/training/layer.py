@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from glucast.features.sets import UNNAMED_SET
 from glucast.features.table import FeatureTable
 from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.linear import Linear
@@ -37,6 +38,7 @@ class Forecast:
 class Layer:
     population: str  # the key of the population models that it blends
     families: tuple[str, ...]
+    feature_set: str  # that it and those models learnt from
     names: tuple[str, ...]  # of the correction's inputs
     trained_through: float  # minutes: neither it nor the population has seen this patient's data from then on
     days: float  # of the patient's own readings that it was fitted on; 0 if it is the cohort's
@@ -57,6 +59,7 @@ class Layer:
         return Forecast(middle, lower, upper, 0.5 + 0.5 * np.tanh(log_odds / 2), urgency(panel.rows, log_odds))
 
     def changes(self, panel: Panel) -> Floats:
+        panel.rows.require(self.feature_set)
         return (panel.changes * self.blend).sum(axis=2) + self.correction.predict(panel.rows.columns(self.names))
 
     def threshold(self, event: Event, budget_per_day: float) -> float:
@@ -74,6 +77,7 @@ class Layer:
     @classmethod
     def load(cls, folder: Path) -> Layer:
         arrays, about = load_arrays(folder)
+        about.setdefault("feature_set", UNNAMED_SET)
         about |= {"families": tuple(about["families"]), "names": tuple(about["names"])}
         about |= {name: arrays[name] for name in _ARRAYS}
         return cls(**about, correction=Linear.from_arrays(arrays))

@@ -10,15 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from glucast.errors import GlucastError
+from glucast.features.sets import UNNAMED_SET
 from glucast.features.table import FeatureTable, stack
+from glucast.models.arrays import FORMAT_VERSION
 from glucast.models.family import PERSISTENCE, Model, find_family
 from glucast.vocabulary.episodes import EVENTS
 from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
-from glucast.workspace.storage import digest, stored_key, subfolders
+from glucast.workspace.storage import digest, read_json, stored_key, subfolders, write_json
 
 # The folders of models/population. The held-out models never saw the members' calibration rows, so their forecasts of
 # those are honest. The final models have learnt from all frozen rows, and make every other forecast.
 HELD_OUT, FINAL, PRIOR = "held_out", "final", "prior"
+_INPUTS_FILE = "inputs.json"
 _CHUNK_ROWS = 4096
 
 
@@ -47,8 +50,11 @@ def join(panels: Sequence[Panel]) -> Panel:
 class Population:
     key: str  # changes whenever a model does
     models: dict[str, Model]
+    feature_sets: frozenset[str] = frozenset()  # that they learnt from: one, unless a training run broke off
 
     def consult(self, rows: FeatureTable) -> Panel:
+        for feature_set in self.feature_sets:
+            rows.require(feature_set)
         changes = np.empty((len(rows), len(HORIZONS_MIN), len(self.models)), np.float32)
         spreads, log_odds = np.empty((*changes.shape[:2], 2), np.float32), np.empty((len(rows), len(EVENTS)))
         for start in range(0, len(rows), _CHUNK_ROWS):
@@ -64,6 +70,12 @@ def population_key(folder: Path) -> str:
     return digest([(family, stored_key(folder / family)) for family in subfolders(folder)])
 
 
+def save_family(model: Model, feature_set: str, folder: Path) -> None:
+    """One family's model, with the name of what it learnt from."""
+    model.save(folder)
+    write_json(folder / _INPUTS_FILE, {"feature_set": feature_set}, FORMAT_VERSION)
+
+
 def load_population(folder: Path) -> Population:
     """`folder` holds a folder a family. A process loads each population once."""
     if not subfolders(folder):
@@ -77,7 +89,12 @@ def persistence_alone() -> Population:
 
 @lru_cache(maxsize=3)
 def _load(folder: Path, key: str) -> Population:
-    return Population(key, {family: find_family(family).load(folder / family) for family in subfolders(folder)})
+    models = {family: find_family(family).load(folder / family) for family in subfolders(folder)}
+    return Population(key, models, frozenset(_feature_set(folder / family / _INPUTS_FILE) for family in models))
+
+
+def _feature_set(path: Path) -> str:
+    return read_json(path, FORMAT_VERSION)["feature_set"] if path.exists() else UNNAMED_SET
 
 
 def _mean_of_known(opinions: list[Floats | None]) -> Floats | float:

@@ -16,7 +16,7 @@ from glucast.running.refresh import refresh
 from glucast.terminal.console import say
 from glucast.training.calibration import fit_prior
 from glucast.training.personal import fit_layer, personal_keys
-from glucast.training.population import FINAL, HELD_OUT, PRIOR, Panel, load_population, population_key
+from glucast.training.population import FINAL, HELD_OUT, PRIOR, Panel, load_population, population_key, save_family
 from glucast.tuning.best import load_tuned
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import fingerprint
@@ -63,7 +63,7 @@ def _train_family(workspace: Workspace, job: _Job) -> None:
     rows = training_rows(workspace.cohort, hold_out=job.role == HELD_OUT)
     model = family.fit(rows, family.settings(job.tuned), Effort(settings.train.epochs, settings.seed))
     with atomic_folder(workspace.population / job.role / job.family, job.key) as folder:
-        model.save(folder)
+        save_family(model, rows.table.feature_set, folder)
 
 
 def _fit_prior(workspace: Workspace, executor: Executor) -> None:

@@ -2,4 +2,4 @@
 
 from glucast.workspace.layout import Workspace
 
-__all__ = ["Workspace"]
+__all__ = ["Workspace"]  # older copies of flows/nightly.py import it from here

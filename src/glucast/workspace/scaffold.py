@@ -9,20 +9,7 @@ import tzlocal
 
 from glucast.errors import GlucastError
 from glucast.workspace import Workspace
-
-_FILES = (
-    "dvc.yaml",
-    "params.yaml",
-    "prefect.yaml",
-    "flows/*.py",
-    "pipelines/*/dvc.yaml",
-    "pipelines/*/params.yaml",
-    "data/README.md",
-    ".gitignore",
-    ".dvcignore",
-    ".dvc/config",
-    ".dvc/.gitignore",
-)
+from glucast.workspace.template import template_files
 
 
 def create_workspace(folder: Path) -> Workspace:
@@ -30,11 +17,9 @@ def create_workspace(folder: Path) -> Workspace:
         raise GlucastError(f"{folder} already holds something: name a new or empty folder.")
     if shutil.which("git") is None:
         raise GlucastError("A workspace is a Git repository, but Git was not found: install it.")
-    template = _template()
-    for path in (path for pattern in _FILES for path in template.glob(pattern)):
-        copy = folder / path.relative_to(template)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, copy)
+    for name, text in template_files().items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
     workspace = Workspace(folder)
     workspace.raw.mkdir(parents=True)
     params = workspace.params.read_text(encoding="utf-8")
@@ -46,12 +31,6 @@ def create_workspace(folder: Path) -> Workspace:
         if done.returncode:
             raise GlucastError(f"Git failed in {folder} ({done.stderr.strip()}): mend that and use a new folder.")
     return workspace
-
-
-def _template() -> Path:
-    """A wheel carries the files. In a checkout they are the repository's own."""
-    packed = Path(__file__).parents[1] / "_template"
-    return packed if packed.is_dir() else Path(__file__).parents[3]
 
 
 def _local_zone() -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import yaml
@@ -21,6 +21,7 @@ from pydantic import (
 
 from glucast.errors import GlucastError
 from glucast.vocabulary.units import GlucoseUnit
+from glucast.workspace.new_settings import with_defaults
 
 
 def known_zone(name: str) -> str:
@@ -115,14 +116,11 @@ class Settings(Section):
 SectionT = TypeVar("SectionT", bound=Section)
 
 
-def load_yaml(path: Path, shape: type[SectionT]) -> SectionT:
-    """Any settings file. A mistyped key or a wrong value is an error that names it."""
+def load_yaml(path: Path, shape: type[SectionT], defaults: Path | None = None) -> SectionT:
+    """Any settings file. A mistyped key or a wrong value is an error that names it. `defaults` is a complete one."""
+    given = read_yaml(path)
     try:
-        return shape.model_validate(yaml.safe_load(path.read_bytes()) or {})
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)  # the error's own text quotes the line, which may hold a secret
-        where = f"line {mark.line + 1}" if mark else "its encoding"
-        raise GlucastError(f"{path} is not valid YAML: correct {where}.") from None
+        return shape.model_validate(with_defaults(given, read_yaml(defaults)) if defaults else given)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in first["loc"])
@@ -130,5 +128,17 @@ def load_yaml(path: Path, shape: type[SectionT]) -> SectionT:
             raise GlucastError(f"{path} has an unknown setting `{key}`: correct its spelling or remove it.") from None
         cause = first["msg"].removeprefix("Value error, ")
         raise GlucastError(f"{path} has a wrong value for `{key or 'the whole file'}` ({cause}): correct it.") from None
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        content = yaml.safe_load(path.read_bytes()) or {}
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)  # the error's own text quotes the line, which may hold a secret
+        where = f"line {mark.line + 1}" if mark else "its encoding"
+        raise GlucastError(f"{path} is not valid YAML: correct {where}.") from None
     except ValueError:  # PyYAML's own, for a value that looks like a date
         raise GlucastError(f"{path} is not valid YAML: correct the impossible date, or put it in quotes.") from None
+    if not isinstance(content, dict):
+        raise GlucastError(f"{path} has a wrong value for `the whole file`: write a `name: value` on each line.")
+    return content

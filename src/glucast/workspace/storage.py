@@ -43,6 +43,11 @@ def atomic_file(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def leftovers(path: Path) -> list[Path]:
+    """What killed writers of this one file left beside it."""
+    return list(path.parent.glob(f".{path.name}.*{_PARTIAL}"))
+
+
 @contextmanager
 def atomic_folder(folder: Path, key: str | None = None) -> Iterator[Path]:
     """Yields an empty folder to fill, which replaces `folder`, marked with `key`, if the block succeeds.

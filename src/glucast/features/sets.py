@@ -1,0 +1,55 @@
+"""The feature sets. A model names the one that it learnt from, and gets those values for as long as it exists.
+
+So a released set never changes, and tests/features/test_sets.py pins each. To add, drop or redefine an input, add a
+set at the end of the table: new models learn from the last.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from glucast.errors import GlucastError
+from glucast.features import body, delivery, glucose, routine, treatments
+from glucast.features.lookback import Clock
+from glucast.vocabulary.logs import PatientLog, labelled, minutes
+from glucast.vocabulary.units import Floats
+
+Inputs = Callable[[PatientLog, Floats], dict[str, Floats]]  # from a log and its origins, a column for each name
+
+
+def _v1(log: PatientLog, origins: Floats) -> dict[str, Floats]:
+    clock = Clock(origins)
+    times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy()
+    at = np.searchsorted(times, origins)
+    dose_times, units = delivery.boluses(log.insulin)
+    doses = clock.total(dose_times, units)
+    carbs = clock.total(minutes(log.meals["time"]), log.meals["carbs_g"].to_numpy())
+    return {
+        **glucose.recent_history(times, mgdl, origins),
+        **glucose.spacing(times, mgdl, origins),
+        "reading_is_scan": labelled(log.glucose["kind"], "scan")[at].astype(float),
+        **glucose.traits(clock, times, mgdl, mgdl[at]),
+        **routine.time_of_day(origins, log.timezone),
+        **routine.usual_day(clock, times, mgdl, mgdl[at], {"bolus": doses.per_minute, "carbs": carbs.per_minute}),
+        **treatments.bolus_inputs(clock, dose_times, units, doses),
+        **treatments.meal_inputs(clock, log.meals, carbs),
+        **treatments.basal_inputs(clock, log.insulin),
+        **body.activity_inputs(clock, log.activity),
+        **body.sleep_inputs(clock, log.sleep),
+    }
+
+
+FEATURE_SETS: dict[str, Inputs] = {"v1": _v1}
+UNNAMED_SET = "v1"  # of stores and models in format 1, which name none
+
+
+def newest_set() -> str:
+    return next(reversed(FEATURE_SETS))
+
+
+def inputs_of(feature_set: str) -> Inputs:
+    if feature_set not in FEATURE_SETS:
+        raise GlucastError(
+            f"A model needs the feature set {feature_set!r}, which is from a later glucast: install that."
+        )
+    return FEATURE_SETS[feature_set]

@@ -4,6 +4,7 @@ import importlib
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,15 @@ def run(*command, cwd, check=True, env=None):
     done = subprocess.run([*launch, *arguments], cwd=cwd, env=environment, capture_output=True, text=True)
     assert not check or done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def install(source, folder):
+    """Builds the wheel and unpacks it. Returns the environment in which `glucast` is that one."""
+    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder]
+    subprocess.run(build, cwd=source, check=True, capture_output=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return {"PYTHONPATH": str(folder / "site")}
 
 
 def set_params(path, changes):

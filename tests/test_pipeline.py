@@ -3,13 +3,12 @@
 import json
 import subprocess
 import sys
-import zipfile
 
 import pandas as pd
 import pytest
 
 from glucast.workspace import Workspace
-from tests.support import QUICK, REPOSITORY, run, set_params, simulated_tables
+from tests.support import QUICK, REPOSITORY, install, run, set_params, simulated_tables
 
 IDENTITY = ("-c", "user.name=test", "-c", "user.email=test@localhost")
 
@@ -17,12 +16,7 @@ IDENTITY = ("-c", "user.name=test", "-c", "user.email=test@localhost")
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
     """An environment in which `glucast` is the wheel's."""
-    folder = tmp_path_factory.mktemp("wheel")
-    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder]
-    subprocess.run(build, cwd=REPOSITORY, check=True, capture_output=True)
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
-        wheel.extractall(folder / "site")
-    return {"PYTHONPATH": str(folder / "site")}
+    return install(REPOSITORY, tmp_path_factory.mktemp("wheel"))
 
 
 @pytest.fixture(scope="module")

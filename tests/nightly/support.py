@@ -4,7 +4,10 @@ import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
 import threading
+import time
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -17,6 +20,7 @@ from glucast.demo.simulator import as_plain_table, simulate
 from glucast.features.store import load_features
 from glucast.nightly.night import run_night
 from glucast.release.serving import model_in_use, models_in_use
+from glucast.running.environment import tool_environment
 from glucast.workspace import Workspace
 from glucast.workspace.storage import subfolders
 from tests.support import make_workspace, run_stages, write_source
@@ -24,6 +28,8 @@ from tests.support import make_workspace, run_stages, write_source
 START = datetime(2025, 1, 6, tzinfo=UTC)
 FIRST_DAYS = 14
 PATIENTS = ["ash", "birch"]
+# As under cron or systemd: glucast is not on the PATH, and no Prefect server is named.
+BARE = {"PATH": "/usr/bin:/bin:/usr/local/bin:/opt/homebrew/bin", "PREFECT_API_URL": ""}
 _SEEDS = {"ash": 1, "birch": 2, "cedar": 3}
 
 
@@ -96,6 +102,21 @@ def assert_everyone_is_served(workspace, clinic):
 
 def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def wait_for(find, timeout_s=900):
+    deadline = time.monotonic() + timeout_s
+    while not (found := find()):
+        assert time.monotonic() < deadline, "It never came."
+        time.sleep(1)
+    return found
+
+
+def start(workspace, *arguments, output):
+    environment = tool_environment() | BARE | {"PYTHONUNBUFFERED": "1"}
+    return subprocess.Popen(
+        [sys.executable, *arguments], cwd=workspace.root, env=environment, stdout=output, stderr=output, text=True
+    )
 
 
 def in_child(work):

@@ -4,8 +4,6 @@ import json
 import re
 import signal
 import subprocess
-import sys
-import time
 from dataclasses import dataclass
 
 import httpx
@@ -18,14 +16,20 @@ from glucast.nightly.night import run_night
 from glucast.nightly.restore import restore
 from glucast.nightly.tags import git, night_tags
 from glucast.release.nights import last_night
-from glucast.running.environment import tool_environment
 from glucast.workspace import Workspace
 from glucast.workspace.storage import read_json, remove
-from tests.nightly.support import FIRST_DAYS, assert_everyone_is_served, contents, readings, versions
+from tests.nightly.support import (
+    BARE,
+    FIRST_DAYS,
+    assert_everyone_is_served,
+    contents,
+    readings,
+    start,
+    versions,
+    wait_for,
+)
 from tests.support import copy_workspace, run, set_params
 
-# As under cron or systemd: glucast is not on the PATH, and no Prefect server is named.
-BARE = {"PATH": "/usr/bin:/bin:/usr/local/bin:/opt/homebrew/bin", "PREFECT_API_URL": ""}
 EXPORT = "ash/JaneDoe_glucose.csv"
 USERS_STAGE = """stages:
   mine:
@@ -43,21 +47,6 @@ class Scheduled:
     schedule: dict
     listening: set[str]
     left_running: list[psutil.Process]
-
-
-def wait_for(find, timeout_s=900):
-    deadline = time.monotonic() + timeout_s
-    while not (found := find()):
-        assert time.monotonic() < deadline, "It never came."
-        time.sleep(1)
-    return found
-
-
-def start(workspace, *arguments, output):
-    environment = tool_environment() | BARE | {"PYTHONUNBUFFERED": "1"}
-    return subprocess.Popen(
-        [sys.executable, *arguments], cwd=workspace.root, env=environment, stdout=output, stderr=output, text=True
-    )
 
 
 def still_running(processes):

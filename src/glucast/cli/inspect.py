@@ -1,6 +1,7 @@
 """`glucast inspect`."""
 
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,14 +19,21 @@ DataPath = Annotated[Path, typer.Argument(metavar="PATH", help="An export, a tab
 Timezone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="The zone of the files' local times, such as Europe/London.")
 ]
-_COLUMNS = {
-    "readings": ("Readings", "{:,}"),
-    "first": ("First", "{:.10}"),
-    "last": ("Last", "{:.10}"),
-    "mean_mgdl": ("Mean\nmg/dL", "{:.0f}"),
-    "bolus_u": ("Bolus\nU", "{:,.0f}"),
-    "long_acting_u": ("Long-\nacting U", "{:,.0f}"),
-    "carbs_g": ("Carbs\ng", "{:,.0f}"),
+
+
+def _amount(total: float) -> str:
+    """Small totals keep their decimals: 1.5 U is not 2 U."""
+    return f"{total:,.0f}" if total >= 1000 else f"{total:.{3 if total < 1 else 2}f}".rstrip("0").removesuffix(".")
+
+
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "readings": ("Readings", "{:,}".format),
+    "first": ("First", "{:.10}".format),
+    "last": ("Last", "{:.10}".format),
+    "mean_mgdl": ("Mean\nmg/dL", "{:.0f}".format),
+    "bolus_u": ("Bolus\nU", _amount),
+    "long_acting_u": ("Long-\nacting U", _amount),
+    "carbs_g": ("Carbs\ng", _amount),
 }
 
 
@@ -58,7 +66,7 @@ def show_summary(summary: dict[str, Any]) -> None:
     for title, _ in _COLUMNS.values():
         table.add_column(title, justify="right", no_wrap=True)
     for patient in patients:
-        cells = (style.format(patient[key]) if patient[key] else "-" for key, (_, style) in _COLUMNS.items())
+        cells = (style(patient[key]) if patient[key] else "-" for key, (_, style) in _COLUMNS.items())
         table.add_row(printable(patient["id"]), *cells)
     if patients:
         out.print(table)

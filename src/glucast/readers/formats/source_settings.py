@@ -16,9 +16,10 @@ class SourceSettings(Section):
     format: str | None = None
     unit: GlucoseUnit | None = None
     dayfirst: bool | None = None
-    columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies it)
+    columns: dict[str, str | list[str]] = {}  # noqa: RUF012 (pydantic copies it)
     grams_per_exchange: PositiveFloat | None = None
     long_acting_from_u: PositiveFloat | None = None  # for doses whose kind the export does not say
+    drop_interpolated: bool = False
     patient_per_file: bool = False
     cohort: bool = True
     simulated: bool = False

@@ -23,6 +23,7 @@ _NO_TIME = np.datetime64("NaT", "us")
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25_569
 _DAY_NUMBER, _DAY_FRACTION = r"[2-6]\d{4}([.,]0+)?", r"0[.,]\d{3,}"
+_MIDNIGHT = r"(?i)[T ]+(?:00?|12):00(?::00(?:\.0+)?)?(?: ?AM)?$"
 _STAMP = (
     r"(?i)^(?P<date>.+?)(?:[T\s\x{a0},:_]+(?P<clock>\d{1,2}[:.h]\d\d(?:[:.]\d\d)?)(?P<fraction>[.,]\d+)?"
     r"[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?[\s\x{a0}]?m\.?)?\s*(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?:?\d?\d?)?)?$"
@@ -58,6 +59,11 @@ class Stamps:
     def __getitem__(self, rows: Any) -> Stamps:
         return Stamps(self.clock[rows], self.offset_min[rows])
 
+    @property
+    def minutes(self) -> Floats:
+        """Good for spacing and order, before the zone is applied. NaN where there is no time."""
+        return (self.clock - np.datetime64(0, "us")) / np.timedelta64(1, "m") - np.nan_to_num(self.offset_min)
+
 
 def parse_stamps(column: pd.Series, dayfirst: bool | None = None, usual_dayfirst: bool | None = None) -> Stamps:
     """`dayfirst` is the user's word. `usual_dayfirst` is the format's habit, which the dates may overrule."""
@@ -87,8 +93,24 @@ def parse_stamps(column: pd.Series, dayfirst: bool | None = None, usual_dayfirst
 def is_clock(column: pd.Series) -> bool:
     """Whether the column has times of day without dates."""
     clock = r"(?i)((1899|190[04])-\S+[T ])?\d\d?[:.h]\d\d([:.][\d.,]+)?\s*([ap]\.?m\.?)?"
-    sample = column.dropna().head(50).astype("str")
-    return bool(sample.str.fullmatch(clock).any() or sample.str.fullmatch(_DAY_FRACTION).any())
+    return bool(_sample(column).str.fullmatch(f"{clock}|{_DAY_FRACTION}").any())
+
+
+def has_date_and_clock(column: pd.Series) -> bool:
+    """Whether the column has whole stamps. Dates that all end in midnight are only dates."""
+    sample = _sample(column)
+    timed = sample.str.contains(r"\d[T\s,_]+\d\d?[:.h]\d\d") & ~sample.str.contains(_MIDNIGHT)
+    return bool(timed.any() or sample.str.fullmatch(r"\d{9,}(\.\d+)?").any()) and not is_clock(column)
+
+
+def offset_named(header: str) -> float:
+    """The minutes from UTC that a header such as `time (UTC+1)` gives, or NaN."""
+    named = re.search(r"(?i)(?:utc|gmt) ?([+-]\d\d?:?(?:\d\d)?)?", header)
+    return _parse_offset(named[1] or "Z") if named else np.nan
+
+
+def _sample(column: pd.Series) -> pd.Series:
+    return column.dropna().head(50).astype("str")
 
 
 def _unformatted(column: pd.Series, pattern: str, spelling: str) -> pd.Series:
@@ -104,7 +126,7 @@ def _unformatted(column: pd.Series, pattern: str, spelling: str) -> pd.Series:
 def join_date_and_clock(dates: pd.Series, clocks: pd.Series) -> pd.Series:
     """One stamp from two columns. A spreadsheet may have given the date a midnight, and the clock a day."""
     dates, clocks = _unformatted(dates, _DAY_NUMBER, "%Y-%m-%d"), _unformatted(clocks, _DAY_FRACTION, "%H:%M:%S")
-    days = dates.str.replace(r"(?i)[T ]+(00?|12):00(:00(\.0+)?)?( ?AM)?$", "", regex=True)
+    days = dates.str.replace(_MIDNIGHT, "", regex=True)
     hours = clocks.str.replace(r"^(1899|1900|1904|1970)-\d\d-\d\d[T ]", "", regex=True)
     return days + " " + hours.fillna("").replace("", "?")  # a date alone would pass for midnight
 

@@ -14,6 +14,7 @@ from glucast.readers.files.problems import Problem, explain
 from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.base import EVERY_GROUP, Context
 from glucast.readers.formats.plain import table as plain
+from glucast.readers.formats.plain.layout import NO_COLUMNS
 from glucast.readers.formats.registry import READERS, reader_named
 from glucast.readers.formats.source_settings import SourceSettings
 from glucast.readers.ingest.merge import Export, merge
@@ -65,10 +66,7 @@ def recognise(source: Source, file: RawFile) -> str | Problem:
             return (told or plain.READER).name
         if not file.rows:
             raise GlucastError("it is in no format that glucast knows: export it as CSV, or remove it")
-        raise GlucastError(
-            "it is in no format that glucast knows and has no columns named like time and glucose: "
-            "name them under `columns` in source.yaml, or remove the file"
-        )
+        raise GlucastError(f"it is in no format that glucast knows and has {NO_COLUMNS}, or remove the file")
     except Exception as error:
         return Problem(source.name, file.name, explain(error))
 

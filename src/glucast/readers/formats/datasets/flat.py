@@ -12,7 +12,7 @@ import pandas as pd
 from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.base import Context, Reader
 from glucast.readers.formats.datasets.named import header_row, named_table
-from glucast.readers.formats.plain.table import build_log, id_text, rows_by_id
+from glucast.readers.formats.plain.people import build_log, id_text, rows_by_id
 from glucast.vocabulary.logs import PatientLog, make_table
 
 _NEEDED = ("date", "id", "cgm")

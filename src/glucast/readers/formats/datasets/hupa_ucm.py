@@ -15,6 +15,9 @@ _COLUMNS = ("time", "glucose", "heart_rate", "steps", "basal_rate", "bolus_volum
 _STEP_MIN = 5
 _PORTION_G = 10
 _USUAL_PORTIONS_BELOW = 12  # nobody's usual meal has fewer grams, or more portions
+_CLEARLY_GRAMS_FROM = 20
+_FEWEST_MARKS = 5
+_SENSOR_STEP_MIN = 15
 
 
 def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
@@ -25,20 +28,45 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     # A row sums up what fell into its 5 minutes, which is known only when they are over.
     ends = context.utc(stamps) + pd.Timedelta(minutes=_STEP_MIN)
     pulse, steps, basal_u, bolus_u, carbs = (context.numbers(table[name]) for name in _COLUMNS[2:])
-    carbs = carbs.where(carbs > 0)
-    if carbs.notna().any() and carbs.median() < _USUAL_PORTIONS_BELOW:
-        context.warn(f"its carbohydrates are too small for grams, and are read as portions of {_PORTION_G} g")
-        carbs *= _PORTION_G
+    bolus_u, carbs = _amounts(bolus_u, "boluses", context), _amounts(carbs, "meals", context)
     yield context.log(
         file.stem if file.stem.upper().startswith("HUPA") else "",
-        glucose=glucose,
+        glucose=_measured(glucose) if context.settings.drop_interpolated else glucose,
         insulin=[
-            {"time": ends, "kind": "bolus", "units": bolus_u.mask(bolus_u == 0)},
+            {"time": ends, "kind": "bolus", "units": bolus_u},
             {"time": ends, "kind": "basal_dose", "units": basal_u if basal_u.any() else None},  # U, despite its name
         ],
-        meals={"time": ends, "carbs_g": carbs},
+        meals={"time": ends, "carbs_g": _grams(carbs, context)},
         activity={"time": ends, "duration_min": _STEP_MIN, "steps": steps, "heart_rate_bpm": pulse.where(pulse > 0)},
     )
+
+
+def _amounts(logged: pd.Series, what: str, context: Context) -> pd.Series:
+    """0 is no event. Some people only ticked their events off, which the files give as 1."""
+    context.not_understood(logged.index[logged < 0])
+    given = logged[logged > 0]
+    if len(given) >= _FEWEST_MARKS and (given == 1).all():
+        context.warn(f"its {what} are all 1, so they are taken as marks without an amount and are left out")
+        given = given.iloc[:0]
+    return given.reindex(logged.index)
+
+
+def _grams(carbs: pd.Series, context: Context) -> pd.Series:
+    usual = carbs.median() if carbs.notna().any() else _CLEARLY_GRAMS_FROM
+    if usual < _USUAL_PORTIONS_BELOW:
+        context.warn(f"its carbohydrates are too small for grams, and are read as portions of {_PORTION_G} g")
+        return carbs * _PORTION_G
+    if usual < _CLEARLY_GRAMS_FROM:
+        context.warn(f"its carbohydrates could be grams or portions of {_PORTION_G} g, and are read as grams")
+    return carbs
+
+
+def _measured(glucose: pd.DataFrame) -> pd.DataFrame:
+    """The readings between which the authors drew straight lines. A real 5-minute trace stays whole."""
+    straight = glucose["mgdl"].diff().diff().shift(-1).abs() < 1e-6
+    if straight.mean() < 0.5:
+        return glucose
+    return glucose[~straight & (glucose["time"].dt.minute % _SENSOR_STEP_MIN == 0)]
 
 
 READER = Reader("hupa-ucm", lambda file: header_row(file, _COLUMNS) is not None, _read, timezone="Europe/Madrid")

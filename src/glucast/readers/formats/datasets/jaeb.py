@@ -11,7 +11,7 @@ from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.base import SENSOR_LIMITS_MGDL, Context, Reader
 from glucast.readers.formats.datasets.named import header_row, named_table
 from glucast.readers.formats.plain.columns import is_header
-from glucast.readers.formats.plain.table import rows_by_id
+from glucast.readers.formats.plain.people import rows_by_id
 from glucast.readers.formats.stamps import join_date_and_clock
 from glucast.vocabulary.logs import PatientLog
 

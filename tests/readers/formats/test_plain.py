@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from glucast.errors import GlucastError
-from glucast.readers.formats.plain.columns import ROLES, candidates
+from glucast.readers.formats.plain.columns import KEYS, candidates
 from glucast.readers.formats.source_settings import SourceSettings
 from glucast.readers.ingest.reading import read_path
 from tests.readers.support import amounts, csv, read_one, read_text, trace, utc, write
@@ -181,7 +181,7 @@ def test_the_docs_list_every_role_and_setting_and_only_headers_that_are_understo
     assert [key for key in SourceSettings.model_fields if f"`{key}`" not in page] == []
     rows = re.search(r"(?s)\| Role .*?\n\n", page)[0].splitlines()[2:-1]
     listed = [[re.findall("`(.*?)`", cell) for cell in row.split("|")[1:3]] for row in rows]
-    assert {role for roles, _ in listed for role in roles} == set(ROLES)
+    assert {role for roles, _ in listed for role in roles} == set(KEYS)
     for roles, headers in listed:
-        for header in roles + headers:
+        for header in {*roles, *headers} - {"sensor", "ignore"}:
             assert set(candidates([header], {})) & set(roles), header

@@ -42,6 +42,12 @@ def test_inspect_prints_only_json_with_times_in_the_patients_zone(tmp_path, monk
     }
 
 
+def test_inspects_table_keeps_the_decimals_of_small_totals(tmp_path):
+    path = write(tmp_path / "ash.csv", "time,bolus,long acting,carbs\n2024-07-01T06:00Z,1.5,20,1234.4\n")
+    row = next(line for line in glucast("inspect", path).stdout.splitlines() if line.startswith("ash "))
+    assert row.split()[-3:] == ["1.5", "20", "1,234"]
+
+
 def test_a_refusal_is_one_sentence_and_a_failing_exit(tmp_path):
     done = run("glucast", "inspect", "absent.csv", "--json", cwd=tmp_path, check=False)
     assert (done.returncode, done.stdout, done.stderr) == (1, "", "absent.csv does not exist: check the path.\n")

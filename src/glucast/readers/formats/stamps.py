@@ -92,6 +92,8 @@ def parse_stamps(column: pd.Series, dayfirst: bool | None = None, usual_dayfirst
 
 def is_clock(column: pd.Series) -> bool:
     """Whether the column has times of day without dates."""
+    if column.dtype.kind == "M":  # a spreadsheet gives a bare clock the first day of its calendar
+        return bool(column.min().year <= 1904)
     clock = r"(?i)((1899|190[04])-\S+[T ])?\d\d?[:.h]\d\d([:.][\d.,]+)?\s*([ap]\.?m\.?)?"
     return bool(_sample(column).str.fullmatch(f"{clock}|{_DAY_FRACTION}").any())
 

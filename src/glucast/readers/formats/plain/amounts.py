@@ -9,7 +9,7 @@ from glucast.errors import GlucastError
 from glucast.readers.formats.base import Context
 from glucast.readers.formats.plain import words
 from glucast.readers.formats.plain.labels import RowLabels
-from glucast.readers.formats.plain.layout import Layout, unread_warning
+from glucast.readers.formats.plain.layout import Column, Layout, unread_warning
 from glucast.readers.formats.plain.pump import basal_and_bolus, flows_steadily
 from glucast.readers.formats.plain.trace import Doubt, doubt_about
 from glucast.readers.formats.values import unit_named
@@ -27,15 +27,16 @@ def read_amounts(layout: Layout, rows: int, context: Context) -> Amounts:
     amounts = {role: _summed(given[role], role, context) for role in given if role not in words.GLUCOSES}
     if "meal_name" in layout:
         amounts["meal_name"] = layout["meal_name"].cells.astype("str").fillna("").to_numpy()
-    if "bolus" in amounts:
+    if "bolus" in amounts and labels.exist:
         amounts["dose_kind"] = labels.dose_kinds(amounts["bolus"])
         amounts["bolus"] = np.where(amounts["dose_kind"] == "", np.nan, amounts["bolus"])
     if "glucose" in given:
         (cells,) = given["glucose"]
-        kinds = labels.glucose_kinds(layout["glucose" if "glucose" in layout else "value"], cells)
-        glucose = _glucose(cells.mask(foreign) if (foreign := kinds == "").any() else cells, layout, context)
+        if labels.exist:
+            amounts["glucose_kind"] = labels.glucose_kinds(_glucose_column(layout), cells)
+            cells = cells.mask(amounts["glucose_kind"] == "")
+        glucose = _glucose(cells, layout, context)
         amounts |= {"glucose": glucose["mgdl"].to_numpy(), "at_limit": glucose["at_limit"].to_numpy()}
-        amounts["glucose_kind"] = kinds
     for role in ("scan", "fingerstick"):
         if role in layout:
             try:
@@ -45,6 +46,10 @@ def read_amounts(layout: Layout, rows: int, context: Context) -> Amounts:
             else:
                 amounts |= {role: glucose["mgdl"].to_numpy(), f"{role}_at_limit": glucose["at_limit"].to_numpy()}
     return amounts
+
+
+def _glucose_column(layout: Layout) -> Column:
+    return layout["glucose" if "glucose" in layout else "value"]
 
 
 def _summed(columns: list[pd.Series], role: str, context: Context) -> Floats:
@@ -67,14 +72,15 @@ def with_trace_checked(own: Amounts, times_min: Floats, layout: Layout, context:
     """One person's amounts. Values that the caller has `vouched` for as readings stay so, though with a warning."""
     if "glucose" not in own or "sensor" in layout.told:
         return own
-    sensor = own["glucose_kind"] == "sensor"
-    if (doubt := doubt_about(times_min[sensor], own["glucose"][sensor])) is None:
+    kinds = own.get("glucose_kind", "sensor")
+    sensor = np.broadcast_to(kinds == "sensor", len(times_min))
+    if (doubt := doubt_about(times_min, np.where(sensor, own["glucose"], np.nan))) is None:
         return own
-    column = layout["glucose" if "glucose" in layout else "value"]
+    column = _glucose_column(layout)
     is_named = words.says_glucose(column.header) or "glucose" in layout.told
     if doubt is Doubt.HOURS_APART and not vouched:
         fate = "so they are taken as fingersticks, which forecasts do not use"
-        own = own | {"glucose_kind": np.where(sensor, "fingerstick", own["glucose_kind"])}
+        own = own | {"glucose_kind": np.where(sensor, "fingerstick", kinds).astype(object)}
     elif doubt in (Doubt.OUT_OF_RANGE, Doubt.JUMPY, Doubt.FLAT) and not is_named and not vouched:
         fate = "so they are not read as glucose"
         own = own | {"glucose": np.where(sensor, np.nan, own["glucose"])}

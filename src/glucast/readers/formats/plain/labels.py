@@ -30,19 +30,20 @@ class RowLabels:
 
     def __init__(self, layout: Layout, rows: int, context: Context) -> None:
         self._layout, self._rows, self._context = layout, rows, context
-        self._named = layout.roles.get("kind", [])
-        self._unnamed = [each for each in layout.others if each.is_wordy]
-        self._said = self._combined([_labels(each, named=True) for each in self._named])
-        self._hints = {each: _labels(each, named=False) for each in self._unnamed}
-        self._hinted = self._combined(list(self._hints.values()))
+        self._named = {each: _labels(each, named=True) for each in layout.roles.get("kind", [])}
+        self._unnamed = {each: _labels(each, named=False) for each in layout.others if each.is_wordy}
+        self.exist = bool(self._named or self._unnamed or "unit" in layout)
+        self._said, self._hinted = (self._combined(list(each.values())) for each in (self._named, self._unnamed))
 
     def widened(self) -> dict[str, pd.Series]:
         """A column for each role, from a long table's one column of values."""
         value = self._layout["value"]
         unsaid = _among(self._said, "", "unknown")
         labels = np.where(unsaid & _among(self._hinted, *_EVENTS), self._hinted, self._said)
-        units = _each(self._layout["unit"], str) if "unit" in self._layout else np.full(self._rows, "", object)
-        texts = _each(self._named[0], str) if self._named else np.full(self._rows, "", object)
+        units = _each(self._layout["unit"], str) if "unit" in self._layout else self._all("")
+        texts = self._all("")
+        for column, own_labels in (self._unnamed | self._named).items():
+            texts = np.where(own_labels == labels, _each(column, str), texts)
         codes, groups = pd.MultiIndex.from_arrays([labels, texts, units]).factorize()
         roles = np.array([_role_of_value(_ORDER[label], text, unit) for label, text, unit in groups], object)[codes]
         found = [role for role in pd.unique(roles) if role and role not in self._layout]
@@ -54,16 +55,14 @@ class RowLabels:
 
     def glucose_kinds(self, column: Column, cells: pd.Series) -> np.ndarray:
         """`sensor`, `scan`, `fingerstick`, or empty for a value that belongs to another event."""
-        kinds = np.full(self._rows, "sensor", object)
-        if not self._named and not self._unnamed and "unit" not in self._layout:
-            return kinds
+        kinds = self._all("sensor")
         filled = column.filled & cells.notna().to_numpy()
         blood = _among(self._said, "blood")
         kinds[_among(self._said, "scan")] = "scan"
         kinds[_among(self._said, "fingerstick") | (blood & ((blood & filled).sum() < _FEWEST_IN_A_TRACE))] = (
             "fingerstick"
         )
-        for other, labels in self._hints.items():
+        for other, labels in self._unnamed.items():
             if (marked := _among(labels, "fingerstick") & filled & (kinds != "fingerstick")).any():
                 kinds[marked] = "fingerstick"
                 self._context.warn(
@@ -108,7 +107,7 @@ class RowLabels:
 
     def dose_kinds(self, units: np.ndarray) -> np.ndarray:
         """`bolus`, `long_acting`, or empty for a pump's basal, which could be a rate or a dose."""
-        kinds, given = np.full(self._rows, "bolus", object), units > 0
+        kinds, given = self._all("bolus"), units > 0
         for column in self._named:
             speeds = _each(column, words.insulin_speed)
             basal = given & (speeds == "basal")
@@ -128,6 +127,9 @@ class RowLabels:
                     f"{column.advice('`kind` (or as `ignore`, if it does not)')}"
                 )
         return kinds
+
+    def _all(self, text: str) -> np.ndarray:
+        return np.array([text], object).repeat(self._rows)
 
     def _combined(self, labels: list[np.ndarray]) -> np.ndarray:
         return np.min(labels, axis=0) if labels else np.full(self._rows, _ORDER.index(""))

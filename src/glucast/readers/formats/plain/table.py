@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from glucast.readers.formats.plain.words import AMOUNTS
 from glucast.readers.formats.source_settings import SourceSettings
 from glucast.readers.formats.stamps import Stamps, join_date_and_clock, offset_named
 from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.units import Ints
 
 
 def log_from_table(table: pd.DataFrame, patient: str, timezone: str, notes: list[str] | None = None) -> PatientLog:
@@ -55,7 +56,9 @@ def _read_table(table: pd.DataFrame, context: Context, vouched: bool = False) ->
     if (timeless := np.isnat(stamps.clock)).any():
         filled = np.any([np.isfinite(amounts[role]) for role in AMOUNTS if role in amounts], axis=0)
         context.not_understood(table.index[timeless & filled])
-    people = rows_by_id(layout["id"].cells, context) if "id" in layout else [("", np.arange(len(table)))]
+    people: Iterable[tuple[str, Ints | slice]] = [("", slice(None))]
+    if "id" in layout:
+        people = rows_by_id(layout["id"].cells, context)
     for own_id, rows in people:
         own, times_min = {role: values[rows] for role, values in amounts.items()}, stamps[rows].minutes
         own = with_trace_checked(own, times_min, layout, context, vouched)

@@ -61,8 +61,8 @@ def _is_jumpy(steps: Floats, values: Floats) -> bool:
     # A quick rise stays near the line between its neighbours; unrelated values do not.
     off_line = np.abs(rises[:-1] - (rises[:-1] + rises[1:]) * steps[:-1] / (steps[:-1] + steps[1:]))
     zigzag = (off_line > _ZIGZAG * values[1:-1])[close[:-1] & close[1:]]
-    most = 0.1 if _is_round(values) else 0.4
-    return bool(too_fast[close].mean() > 1 / 3 or zigzag.sum() > most * len(zigzag))
+    share = zigzag.sum() / max(len(zigzag), 1)
+    return bool(too_fast[close].mean() > 1 / 3 or share > 0.4 or (share > 0.1 and _is_round(values)))
 
 
 def _is_round(values: Floats) -> bool:

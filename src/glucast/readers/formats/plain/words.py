@@ -24,7 +24,7 @@ _NAMES = {
     "scan": "scanglucose",
     "fingerstick": "fingerstick fingersticks fingerprick smbg mbg bgm meter calibration",
     "value": "value wert reading amount valeur valor valore waarde varde",
-    "unit": "unit units glucoseunit glucoseunits unitofmeasure unitmeasure uom einheit unite unidad unita eenheid",
+    "unit": "unit units glucoseunit glucoseunits uom einheit unite unidad unita eenheid",
     "kind": "type kind eventtype recordtype readingtype glucosetype typ tipo event ereignis evenement evento "
     "description category parameter insulintype insulinkind insulinname",
     "bolus": "bolus bolusdose bolusinsulin insulinbolus bolusvolume bolusinjection bolusinjektion rapidinsulin "
@@ -144,6 +144,8 @@ def _sounded(header: str) -> Meaning | None:
         return Meaning(ending[1], POSSIBLE)
     if re.fullmatch(r"(patient|subject|participant)( ?(id|code|number|no|nr))+", outside):
         return Meaning("id", LIKELY)
+    if re.match(r"units? ?(of ?)?meas", words):
+        return Meaning("unit", LIKELY)
     if _GLUCOSE.search(words) or (_METER.search(words) and _BLOOD.search(words)):
         return Meaning("glucose", LIKELY)
     if unit_named(header):

@@ -157,6 +157,8 @@ def test_the_sensor_is_the_full_column_and_a_sparse_one_beside_it_a_meter(tmp_pa
         ("origin", "Dexcom", "Manual"),
         ("device", "", "Acme meter"),
         ("unit", "mg/dL", "g"),
+        ("is_calibration", "False", "True"),
+        ("calibration", "0", "1"),
     ],
 )
 def test_rows_that_name_something_else_are_no_readings(tmp_path, column, sensor, other):
@@ -178,7 +180,9 @@ def test_an_insulins_name_tells_its_kind(tmp_path):
     assert "insulins that are not known" in warnings
 
 
-@pytest.mark.parametrize("header", ["raw glucose", "Lantus", "dose", "units", "food", "KE", "calories", "value"])
+@pytest.mark.parametrize(
+    "header", ["raw glucose", "correction", "Lantus", "dose", "units", "food", "KE", "calories", "value"]
+)
 def test_a_column_like_glucose_insulin_or_food_is_named_if_it_is_not_read(tmp_path, header):
     _, warnings = read_text(tmp_path, timed(f"cgm,{header}", "120,12", "122,14"))
     assert "column 3 is not read" in warnings

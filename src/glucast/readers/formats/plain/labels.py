@@ -31,7 +31,8 @@ class RowLabels:
     def __init__(self, layout: Layout, rows: int, context: Context) -> None:
         self._layout, self._rows, self._context = layout, rows, context
         self._named = {each: _labels(each, named=True) for each in layout.roles.get("kind", [])}
-        self._unnamed = {each: _labels(each, named=False) for each in layout.others if each.is_wordy}
+        others = [each for each in layout.others if each.is_wordy or each.marks_fingersticks]
+        self._unnamed = {each: _labels(each, named=False) for each in others}
         self.exist = bool(self._named or self._unnamed or "unit" in layout)
         self._said, self._hinted = (self._combined(list(each.values())) for each in (self._named, self._unnamed))
 
@@ -147,10 +148,14 @@ def _among(labels: np.ndarray, *names: str) -> Bools:
 def _labels(column: Column, named: bool) -> np.ndarray:
     """Each row's label, as its place in `_ORDER`."""
     codes, texts = column.labels
+    if column.marks_fingersticks:
+        return np.array([_ORDER.index("fingerstick" if words.is_yes(text) else "") for text in texts], int)[codes]
     labels = [
         words.row_label(text) or ("unknown" if text else "") if len(text.split()) <= _LONGEST_LABEL_WORDS else "unknown"
         for text in texts
     ]
+    if labels == ["other"] and len(texts[0].split()) > 2:  # a remark on the whole table
+        labels = ["unknown"]
     # Beside rows that say "sensor", these words mean a meter. Alone, "manual" may be a pump's mode.
     beside_sensor = "sensor" in labels
     meter = {"blood": "fingerstick" if beside_sensor else "blood"}

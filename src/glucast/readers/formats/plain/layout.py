@@ -65,6 +65,11 @@ class Column:
             return False
         return self.cells.head(1000).nunique() <= _MOST_LABELS and not self.amounts and bool(self.filled.any())
 
+    @cached_property
+    def marks_fingersticks(self) -> bool:
+        """Whether it is a column such as `is_calibration`, of yes and no."""
+        return words.row_label(self.header) == "fingerstick" and all(map(words.is_yes_or_no, self.labels[1]))
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -140,7 +145,9 @@ def _best(role: str, ranks: Ranks, columns: list[Column]) -> list[Column]:
 def _with_fitting_cells(role: str, columns: list[Column]) -> list[Column]:
     if role in ("unit", "meal_name"):  # numbers under `units` or `food` are doses or grams
         return [each for each in columns if each.amounts <= each.filled.sum() / 2]
-    if role in ("scan", "fingerstick", "activity", "exercise"):  # these also head the names of meters and sports
+    if role in ("scan", "fingerstick"):  # a column of 0 and 1 only marks rows
+        return [each for each in columns if (parse_numbers(each.cells)[0] > 1).any()]
+    if role in ("activity", "exercise"):  # these also head the names of sports
         return [each for each in columns if not each.is_wordy]
     if role not in words.AMOUNTS or len(columns) == 1:
         return columns
@@ -184,6 +191,8 @@ def _times(time_ranks: Ranks, date_ranks: Ranks, columns: list[Column], main: Co
         stamps = [each for each in stamps if not dates or time_ranks[each.position] < words.LIKELY]
         if not stamps and not dates:
             raise GlucastError("its times have no dates: name their column as `date` under `columns` in source.yaml")
+        if not stamps and has_date_and_clock(dates[0].cells):
+            return {"date": [_only(dates, "date")]}
         if not stamps:
             return {"time": [_only(best, "time")], "date": [_only(dates, "date")]}
         best = _lowest(stamps, time_ranks)
@@ -249,7 +258,9 @@ def _is_missed(column: Column, roles: dict[str, list[Column]]) -> bool:
     eaten = re.search(r"\bk?cal(s|ories)?\b", words.spaced(column.header)) and not set(roles) & set(words.MOVEMENTS)
     if not (eaten or words.looks_wanted(column.header)) or not column.filled.any():
         return False
-    if "glucose" in roles and words.says_glucose(column.header):
+    if column.marks_fingersticks:
+        return False
+    if "glucose" in roles and (found := words.meaning(column.header)) and found.role == "glucose":
         glucose = roles["glucose"][0]
         in_the_other_unit = len({unit_named(glucose.header), unit_named(column.header)} - {None}) == 2
         if in_the_other_unit and (column.filled == glucose.filled).all():

@@ -21,12 +21,12 @@ _NAMES = {
     "glucose": "sensorglucose cgm cgms udtcgms cgmglucose glucose historicglucose interstitialglucose sgv sg gl gluc "
     "glu bg bloodglucose bloodsugar egv cbg glukose glukosewert blutzucker bz glycemie glucosa glucemia glicemia "
     "glucosio glukos",
-    "scan": "scanglucose",
-    "fingerstick": "fingerstick fingersticks fingerprick smbg mbg bgm meter calibration",
+    "scan": "scanglucose scan",
+    "fingerstick": "fingerstick fingersticks fingerprick finger smbg mbg bgm meter calibration",
     "value": "value wert reading amount valeur valor valore waarde varde",
     "unit": "unit units glucoseunit glucoseunits uom einheit unite unidad unita eenheid",
     "kind": "type kind eventtype recordtype readingtype glucosetype typ tipo event ereignis evenement evento "
-    "description category parameter insulintype insulinkind insulinname",
+    "subtype eventsubtype description category parameter insulintype insulinkind insulinname",
     "bolus": "bolus bolusdose bolusinsulin insulinbolus bolusvolume bolusinjection bolusinjektion rapidinsulin "
     "rapidacting rapidactinginsulin fastinsulin fastacting fastactinginsulin insulin insulindose insulindelivered "
     "insuline insulina",
@@ -91,7 +91,7 @@ _RAPID = re.compile(
 _BOLUS_PARTS = {"meal": r"\b(meal|food|maltid|mahlzeit|repas|comida)\b", "correction": r"\b[ck]orre[ck]\w*"}
 _INSULIN_OR_FOOD = re.compile(
     r"basal|bolus|insul|inje[ck]|\bdos(e|es|is)\b|\bunits\b|carb|h[yi]drat|glucid|meal|food|snack|protein|"
-    r"\b(cho|ch|kh|be|ke|khe|fat)\b"
+    r"[ck]orre[ck]tion|\b(cho|ch|kh|be|ke|khe|fat)\b"
 )
 _SUGAR = re.compile(r"sugar|zucker|sukker|socker|\b(bg|bz|sg|gl|smbg|mbg|readings?)\b|finger")
 _PLAIN_WORDS = re.compile(
@@ -212,6 +212,14 @@ def looks_wanted(header: str) -> bool:
     return bool(unit_named(header) or any(each.search(words) for each in patterns) or insulin_speed(words))
 
 
+def is_yes(text: str) -> bool:
+    return folded(text) in ("1", "1.0", "true", "yes", "y", "x", "ja")
+
+
+def is_yes_or_no(text: str) -> bool:
+    return is_yes(text) or folded(text) in ("", "0", "0.0", "false", "no", "n", "nein")
+
+
 def is_dose_unit(text: str) -> bool:
     """Whether a cell names a unit of insulin or food."""
     return bool(re.fullmatch(r"(u|iu|ie|e|units?|g|gr|grams?|be|ke|khe|kcal)( \w{1,5})?", spaced(text)))
@@ -225,6 +233,8 @@ def row_label(label: str) -> str:
         return "fingerstick"
     if found and found.role in AMOUNTS and found.role not in GLUCOSES:
         return found.role
+    if _LONG_ACTING.search(words):
+        return "long_acting"
     if re.fullmatch(r"(before|after|pre|post) ?(the )?meal", words):  # the moment of a reading
         return ""
     if _OTHER_MEASURE.search(words) or _INSULIN_OR_FOOD.search(words) or _ON_BOARD.search(words):

@@ -59,12 +59,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("years", nargs="*", type=float, default=[1, 10])
     parser.add_argument("--step", type=int, default=5, help="minutes between readings")
+    parser.add_argument("--only", default="", help="a word of the format's name, such as nightscout")
     options = parser.parse_args()
     formats = {"Clarity CSV": ("clarity.csv", write_clarity), "Nightscout JSON": ("entries.json", write_nightscout)}
     print("| Format | Years | Readings | File (MB) | CPU (s) | Readings a second | Peak memory (MB) |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for label, (name, write) in formats.items():
-        for years in options.years:
+        for years in options.years if options.only.lower() in label.lower() else ():
             count = round(years * 365 * 1440 / options.step)
             with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 path = Path(folder, name)

@@ -2,53 +2,68 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 from zoneinfo import available_timezones
 
 import numpy as np
-import orjson
 import pandas as pd
 import pyarrow as pa
 
-from glucast.errors import GlucastError
+from glucast.readers.files.json_stream import json_items
 from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.base import Context
 
 Record = Mapping[str, Any]
+Numbered = tuple[int, Record]  # with its place in the file
+
+BATCH_RECORDS = 20_000
+_LIST_KEYS = ("result", "data", "entries", "treatments", "profile", "profiles")
 
 
-def load_records(file: RawFile, context: Context) -> list[Record]:
-    """From a list, a list under some key, one record, or a record a line. What is no record is left empty."""
-    try:
-        content = file.json()
-    except GlucastError as error:
-        try:
-            content = [orjson.loads(line) for line in file.utf8().splitlines() if line.strip()]
-        except orjson.JSONDecodeError:
-            raise error from None
-    if isinstance(content, dict):
-        keys = [key for key in content if key in ("result", "data", "entries", "treatments", "profile", "profiles")]
-        lists = [content[key] for key in keys if isinstance(content[key], list)]
-        content = [record for each in lists for record in each] if lists else [content]
-    if not isinstance(content, list):
-        raise GlucastError("it holds no list of records: export it again")
-    if strays := [number for number, record in enumerate(content) if not isinstance(record, dict)]:
-        context.not_understood(strays)
-        return [record if isinstance(record, dict) else {} for record in content]
-    return content
+def numbered_records(file: RawFile, context: Context) -> Iterator[Numbered]:
+    for number, item in enumerate(json_items(file, _LIST_KEYS)):
+        if isinstance(item, dict):
+            yield number, item
+        else:
+            context.not_understood([number])
 
 
-def as_table(records: Sequence[Record], numbers: Sequence[int], fields: Iterable[str]) -> pd.DataFrame:
-    """The records at `numbers`. A field is a column of floats if it holds only numbers, and else of text."""
-    chosen = [records[number] for number in numbers]
-    columns = {field: _column([record.get(field) for record in chosen]) for field in fields}
-    return pd.DataFrame(columns, np.array(numbers, int), copy=False)
+def tables_by_kind(
+    records: Iterable[tuple[str, Numbered]],
+    fields: Mapping[str, Iterable[str]],
+    slimmed: Callable[[pd.DataFrame], pd.DataFrame] = lambda batch: batch,
+) -> dict[str, pd.DataFrame]:
+    """The `fields` of each kind of record. A field is a column of floats if it holds only numbers, and else of text.
+
+    Records are held only a batch at a time, and `slimmed` may drop what is not needed of each batch's table.
+    """
+    waiting: dict[str, list[Numbered]] = defaultdict(list)
+    batches: dict[str, list[pd.DataFrame]] = defaultdict(list)
+
+    def tabulate(kind: str) -> None:
+        numbers, batch = zip(*waiting.pop(kind), strict=True)
+        columns = {field: _column([record.get(field) for record in batch]) for field in fields[kind]}
+        batches[kind].append(slimmed(pd.DataFrame(columns, np.array(numbers, int), copy=False)))
+
+    for kind, record in records:
+        waiting[kind].append(record)
+        if len(waiting[kind]) == BATCH_RECORDS:
+            tabulate(kind)
+    for kind in list(waiting):
+        tabulate(kind)
+    return {kind: _joined(batches.pop(kind)) for kind in fields if kind in batches}
+
+
+def _joined(batches: list[pd.DataFrame]) -> pd.DataFrame:
+    texts = {field: "str" for batch in batches for field, kind in batch.dtypes.items() if kind == "str"}
+    return pd.concat([batch.astype(texts) for batch in batches]) if len(batches) > 1 else batches[0]
 
 
 def with_fields(table: pd.DataFrame, fields: Iterable[str], aliases: Mapping[str, str]) -> pd.DataFrame:
-    """A sheet in the shape that `as_table` gives. Headers are matched by `letters`, or through their `aliases`."""
+    """A sheet in the shape that `tables_by_kind` gives. Headers are matched by `letters` or `aliases`."""
     found: dict[str, int] = {}
     for position, name in enumerate(table.columns):
         found.setdefault(letters(aliases.get(letters(name), name)), position)
@@ -80,7 +95,7 @@ def _column(values: list[Any]) -> Any:
             return pd.array(pa.array(values, pa.large_string()), "str")
         if not isinstance(first, bool):
             return pa.array(values, pa.float64()).to_numpy(zero_copy_only=False)
-    except (pa.ArrowException, OverflowError):
+    except (pa.ArrowException, OverflowError, UnicodeError):
         pass
     return pd.array([_spelt(value) for value in values], "str")
 
@@ -88,4 +103,4 @@ def _column(values: list[Any]) -> Any:
 def _spelt(value: Any) -> str | None:
     while isinstance(value, dict) and len(value) == 1 and next(iter(value)).startswith("$"):
         (value,) = value.values()  # MongoDB's own export wraps numbers and dates
-    return None if value is None else str(value)
+    return None if value is None else str(value).encode(errors="replace").decode()  # a note may hold half an emoji

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from glucast.readers.files.raw import RawFile, under_header
 from glucast.readers.formats.base import Context, Reader
-from glucast.readers.formats.devices.events import Events, clock_minutes, dose_kinds
+from glucast.readers.formats.devices.basal import LONGEST_RATE_MIN, rate_rows
+from glucast.readers.formats.devices.events import Events, clock_minutes, dose_kinds, utc_minutes
 from glucast.readers.formats.devices.headers import says
-from glucast.readers.formats.devices.records import as_table, letters, load_records, text, with_fields, zone_named
+from glucast.readers.formats.devices.records import (
+    Numbered,
+    letters,
+    numbered_records,
+    tables_by_kind,
+    text,
+    with_fields,
+    zone_named,
+)
 from glucast.readers.formats.stamps import Stamps
 from glucast.readers.formats.values import unit_named
 from glucast.vocabulary.logs import PatientLog
-from glucast.vocabulary.units import DAY_MIN
 
 _FIELDS = {
     "cbg": ("value", "units", "annotations", "deviceId"),
@@ -73,19 +80,21 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     yield events.log(uploaded=True)
 
 
-def _json_parts(file: RawFile, context: Context) -> Iterator[Part]:
-    records = load_records(file, context)
-    records += [record["bolus"] for record in records if _is_bolus(record.get("bolus"))]  # a wizard may hold its own
-    numbers = defaultdict(list)
-    for number, record in enumerate(records):
-        numbers[str(record.get("type"))].append(number)
-    for number in numbers["None"]:
-        if "exportError" in records[number]:
+def _json_parts(file: RawFile, context: Context) -> Iterable[Part]:
+    fields = {kind: ("time", *names) for kind, names in _FIELDS.items()}
+    return tables_by_kind(_wanted_records(file, context), fields).items()
+
+
+def _wanted_records(file: RawFile, context: Context) -> Iterator[tuple[str, Numbered]]:
+    for number, record in numbered_records(file, context):
+        if (kind := str(record.get("type"))) in _FIELDS:
+            yield kind, (number, record)
+        elif "exportError" in record:
             context.warn(_INCOMPLETE)
-        else:
+        elif record.get("type") is None:
             context.not_understood([number])
-    for kind in filter(numbers.get, _FIELDS):
-        yield kind, as_table(records, numbers[kind], ("time", *_FIELDS[kind]))
+        if _is_bolus(record.get("bolus")):  # a wizard may hold its own
+            yield "bolus", (number, record["bolus"])
 
 
 def _is_bolus(value: object) -> bool:
@@ -114,9 +123,9 @@ def _add(kind: str, table: pd.DataFrame, stamps: Stamps, events: Events, context
         events.doses(stamps, context.numbers(table["extended"]), "bolus", _duration_min(table, context))
     elif kind == "basal":
         rate = context.numbers(table["rate"]).mask(says(table["deliveryType"], "suspend"), 0).to_numpy()
-        duration_min = _duration_min(table, context).clip(upper=DAY_MIN).to_numpy()
-        ran = duration_min != 0
-        events.basal({"time": context.utc(stamps[ran]), "rate_u_h": rate[ran], "duration_min": duration_min[ran]})
+        duration_min = _duration_min(table, context).to_numpy()
+        context.not_understood(table.index[(duration_min < 0) | (duration_min > LONGEST_RATE_MIN)])
+        events.basal(rate_rows(utc_minutes(context, stamps), rate, duration_min.clip(max=LONGEST_RATE_MIN)))
     elif kind == "insulin":
         units = _nested(table["dose"], "total").fillna(context.numbers(table["dose.total"]))
         events.doses(

@@ -1,9 +1,9 @@
-"""Nightscout's entries, treatments and profiles: saved from its API, stored by `glucast pull`, or as tables."""
+"""The layouts in which Nightscout's records are saved, each as tables of entries or treatments with their times."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -11,35 +11,31 @@ import pandas as pd
 
 from glucast.errors import GlucastError
 from glucast.readers.files.raw import RawFile, under_header
-from glucast.readers.formats.base import EVERY_GROUP, Context, Reader
-from glucast.readers.formats.devices.events import Events, shared_stamps, utc_minutes
-from glucast.readers.formats.devices.headers import says
-from glucast.readers.formats.devices.nightscout_profile import Profiles
-from glucast.readers.formats.devices.nightscout_treatments import AMOUNTS, WORDS, add_basal, add_treatments
-from glucast.readers.formats.devices.records import Record, as_table, letters, load_records, text, with_fields
+from glucast.readers.formats.base import Context
+from glucast.readers.formats.devices.events import shared_stamps
+from glucast.readers.formats.devices.nightscout.treatments import AMOUNTS, WORDS
+from glucast.readers.formats.devices.records import (
+    Numbered,
+    Record,
+    letters,
+    numbered_records,
+    tables_by_kind,
+    text,
+    with_fields,
+)
 from glucast.readers.formats.plain.columns import is_header
 from glucast.readers.formats.stamps import Stamps, join_date_and_clock, parse_stamps
 from glucast.readers.formats.values import parse_numbers, unit_named
-from glucast.vocabulary.logs import PatientLog
 
 _ENTRY = ("date", "dateString", "sgv", "mbg", "type", "device", "isValid")
 _TREATMENT = ("created_at", "date", "isValid", *AMOUNTS, *WORDS)
 _ALIASES = {"glucosemgdl": "sgv", "glucosemmoll": "sgv", "insulinu": "insulin", "carbsg": "carbs"}
 _FIELD = re.compile(r'"(sgv|mbg|eventType|defaultProfile|carbratio)"\s*:')
-_LOWEST_MGDL = 20  # below are the sensor's status codes
-_LOW_MGDL, _HIGH_MGDL = 39, 401  # what uploaders write for a Dexcom's Low and High
 
 Part = tuple[pd.DataFrame, Stamps]  # entries if it has `sgv`, and else treatments
 
 
-def _group(file: RawFile) -> str:
-    """`entries.json` goes with `treatments.json`, as do all the months of a pull."""
-    if "profile" in file.stem.lower() and ".json" in file.basename.lower():
-        return EVERY_GROUP
-    return file.folder + "/" + re.sub(r"entries|treatments|^sgv", "*", re.sub(r"s-\d{4}-\d\d$", "s", file.stem.lower()))
-
-
-def _recognises(file: RawFile) -> bool:
+def recognises(file: RawFile) -> bool:
     if file.kind != "json":
         first = file.find_row(_is_entry)
         headless = first is not None and first < 5 and not any(is_header(row, {}) for row in file.rows[:first])
@@ -64,51 +60,34 @@ def _is_entry(row: list[str]) -> bool:
     return bool(re.fullmatch(r"\d{13}(\.0+)?|\d(\D\d{3}){4}|\d[.,]\d+[eE]\+?12", row[1]))
 
 
-def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
-    own = [file for file in files if _group(file) != EVERY_GROUP]
-    shared = [file for file in files if file not in own]
-    # The profiles beside the files are theirs. Those of other folders may be other people's.
-    shared = [file for file in shared if own[0].folder == file.folder] or [
-        file for file in shared if f"{own[0].folder}/".startswith(f"{file.folder}/".lstrip("/"))
-    ]
-    label, documents = context.file, list[Record]()
-    parts = {
-        file: list(_json_parts(file, documents, context) if file.kind == "json" else _table_parts(file, context))
-        for file in context.each([*shared, *own])
-    }
-    profiles = Profiles(documents)
-    context.format_zone = profiles.zone()
-    events, treatments, last_reading = Events(context), [], -np.inf
-    for file in context.each(parts):
-        for table, stamps in parts[file]:
-            valid = ~says(table["isValid"], "^false")
-            context.not_understood(table.index[valid & np.isnat(stamps.clock)])
-            if "sgv" in table:
-                _add_entries(table[valid], stamps[valid], events, context)
-                last_reading = float(np.nanmax(utc_minutes(context, stamps), initial=last_reading))
-            else:
-                treatments.append(add_treatments(table[valid], stamps[valid], events, context))
-    context.file = label
-    if treatments:
-        add_basal(pd.concat(treatments), profiles, last_reading, events, context)
-    yield events.log(uploaded=True)
+def read_parts(file: RawFile, documents: list[Record], context: Context) -> list[Part]:
+    """The file's entries and treatments. Its profiles are added to `documents`."""
+    if file.kind != "json":
+        return list(_table_parts(file, context))
+    fields = {"entries": _ENTRY, "treatments": _TREATMENT}
+    tables = tables_by_kind(_sorted_records(file, documents, context), fields, _without_spare_times)
+    return [(table, _stamps(table, context)) for table in tables.values()]
 
 
-def _json_parts(file: RawFile, documents: list[Record], context: Context) -> Iterator[Part]:
-    records, entries, treatments = load_records(file, context), [], []
-    for number, record in enumerate(records):
+def _sorted_records(file: RawFile, documents: list[Record], context: Context) -> Iterator[tuple[str, Numbered]]:
+    for number, record in numbered_records(file, context):
         if "sgv" in record or ("mbg" in record and "eventType" not in record):
-            entries.append(number)
+            yield "entries", (number, record)
         elif "store" in record or "carbratio" in record:
             documents.append(record)
         elif "eventType" in record or "insulin" in record or "carbs" in record:
-            treatments.append(number)
+            yield "treatments", (number, record)
         elif record.get("type") in (None, "sgv") and "created_at" not in record:
             context.not_understood([number])
-    for numbers, fields in ((entries, _ENTRY), (treatments, _TREATMENT)):
-        if numbers:
-            table = as_table(records, numbers, fields)
-            yield table, _stamps(table, context)
+
+
+def _without_spare_times(batch: pd.DataFrame) -> pd.DataFrame:
+    """`dateString` is an entry's largest field, and is not needed beside a sound `date`."""
+    if "sgv" not in batch:
+        return batch
+    epoch_ms = parse_numbers(batch["date"])[0]
+    sound = (epoch_ms > 1e12) & (epoch_ms < 5e12) & (epoch_ms % 1e7 != 0)
+    return batch.assign(dateString=text(batch["dateString"]).mask(sound, ""))
 
 
 def _table_parts(file: RawFile, context: Context) -> Iterator[Part]:
@@ -146,7 +125,7 @@ def _stamps(table: pd.DataFrame, context: Context) -> Stamps:
         written = written.mask(np.isnan(epoch) & (written == ""), text(table["date"]))
     epoch_ms = np.where(epoch < 1e11, epoch * 1000, epoch)
     if (written != "").any() and np.mean(epoch_ms % 1e7 == 0) > 0.5:  # a spreadsheet kept six digits of it
-        epoch_ms = np.full(len(table), np.nan)
+        epoch_ms[epoch_ms % 1e7 == 0] = np.nan
     stamps = parse_stamps(pd.Series(epoch_ms))
     clock, offset_min = stamps.clock.copy(), stamps.offset_min.copy()
     rows = np.flatnonzero((written != "").to_numpy() & (np.isnat(clock) | ("sgv" not in table)))
@@ -158,26 +137,3 @@ def _stamps(table: pd.DataFrame, context: Context) -> Stamps:
         # The server takes a time without an offset for UTC, and a spreadsheet drops the Z.
         clock[rows[read]], offset_min[rows[read]] = spelt.clock[read], np.nan_to_num(spelt.offset_min[read])
     return Stamps(clock, offset_min)
-
-
-def _add_entries(table: pd.DataFrame, stamps: Stamps, events: Events, context: Context) -> None:
-    unit = table.attrs.get("unit", "mg/dL")  # `sgv` is in mg/dL even on a site that shows mmol/L
-    values = parse_numbers(table["sgv"])[0]
-    small = values < _LOWEST_MGDL
-    in_mmol = np.mean(values[small] % 1 > 0) > 0.5 and small.mean() > 0.5 if small.any() else False
-    sgv = table["sgv"] if in_mmol or (unit == "mmol/L" and small.mean() > 0.5) else table["sgv"].mask(small)
-    if not in_mmol:
-        context.not_understood(table.index[small & (values % 1 > 0) & (unit == "mg/dL")])
-    glucose = context.glucose(sgv, unit)
-    # A sensor that reads beyond these values means them as they are.
-    if not (glucose["mgdl"] < _LOW_MGDL).any() and not (glucose["mgdl"] > _HIGH_MGDL).any():
-        glucose["at_limit"] |= glucose["mgdl"].isin([_LOW_MGDL, _HIGH_MGDL])
-    meter, other = says(table["type"], "^mbg"), says(table["type"], "^cal")
-    sensor = ~meter & ~other
-    events.glucose(stamps[sensor], glucose[sensor], "sensor", origin=text(table["device"])[sensor])
-    pricked_mgdl = context.numbers(table["mbg"]).fillna(glucose["mgdl"].where(meter))
-    pricked = pd.DataFrame({"mgdl": pricked_mgdl.where(pricked_mgdl >= _LOWEST_MGDL), "at_limit": False})
-    events.glucose(stamps, pricked, "fingerstick")
-
-
-READER = Reader("nightscout", _recognises, _read, _group)

@@ -18,6 +18,8 @@ from glucast.readers.formats.devices.basal import Rates
 from glucast.readers.formats.devices.records import Record, zone_named
 from glucast.vocabulary.units import DAY_MIN, Floats
 
+Daily = list[tuple[float, float]]  # minutes after local midnight, and the rate from then
+
 _UNTOUCHED = [(0.0, 0.1)]  # the schedule that a new site has, and that pen users never change
 
 
@@ -30,6 +32,7 @@ class Switch:
     name: str
     profile_json: str
     share: float
+    shift_min: float  # how much later in the day each rate starts
 
 
 class Profiles:
@@ -58,8 +61,10 @@ class Profiles:
                 if switch and switch.end <= start:
                     switch = _latest(lasting, lasting_starts, start)
                 document = _latest(self._documents, self._starts, start) or {}
+                if switch and switch.start < _start_min(document):  # a newer document ends every switch
+                    switch = None
                 profile = _carried(switch) or _profile(document, switch.name if switch else "")
-                steps += _steps(profile, start, end, switch.share if switch else 1.0, zone)
+                steps += _steps(_daily(profile, switch), start, end, _zone(profile) or zone)
             steps.append((last, np.nan))
         table: Floats = np.array(steps, float).reshape(-1, 2)
         return Rates.of(table[:, 0], table[:, 1])
@@ -96,14 +101,16 @@ def _zone(profile: Record) -> str | None:
     return zone_named(profile["timezone"]) if profile.get("timezone") else None
 
 
-def _daily(profile: Record) -> list[tuple[float, float]]:
-    """Minutes after local midnight, and the rate from then."""
+def _daily(profile: Record, switch: Switch | None) -> Daily:
     try:
         daily = sorted((_minute_of_day(entry), float(entry["value"])) for entry in profile["basal"])
     except (KeyError, TypeError, ValueError, AttributeError):
         return []
     usable = all(0 <= minute < DAY_MIN for minute, _ in daily) and any(rate > 0 for _, rate in daily)
-    return daily if usable and daily != _UNTOUCHED else []
+    if not usable or daily == _UNTOUCHED:
+        return []
+    share, shift_min = (switch.share, switch.shift_min) if switch else (1, 0)
+    return sorted(((minute + shift_min) % DAY_MIN, rate * share) for minute, rate in daily)
 
 
 def _minute_of_day(entry: Record) -> float:
@@ -113,13 +120,13 @@ def _minute_of_day(entry: Record) -> float:
     return int(hour) * 60 + int(minute)
 
 
-def _steps(profile: Record, start: float, end: float, share: float, zone: str) -> Iterator[tuple[float, float]]:
+def _steps(daily: Daily, start: float, end: float, zone: str) -> Iterator[tuple[float, float]]:
     """The rate at `start`, and each scheduled one after it until `end`."""
-    daily, local = _daily(profile), ZoneInfo(_zone(profile) or zone)
+    local = ZoneInfo(zone)
     epoch = datetime(1970, 1, 1, tzinfo=UTC)
     midnight = datetime.combine((epoch + timedelta(minutes=start)).astimezone(local), time(), local)
     steps = [
-        ((midnight + timedelta(days=day, minutes=minute)).timestamp() / 60, rate * share)
+        ((midnight + timedelta(days=day, minutes=minute)).timestamp() / 60, rate)
         for day in range(-1, int((end - start) / DAY_MIN) + 2)
         for minute, rate in daily
     ]

@@ -5,7 +5,7 @@ import json
 import operator
 import threading
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -19,8 +19,15 @@ def iso(second):
     return datetime.fromtimestamp(second, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
+def sha1(text):
+    return hashlib.sha1(text.encode()).hexdigest()
+
+
 class Nightscout(ThreadingHTTPServer):
-    """`faults` maps a request's number to the (status, body, headers) that it gets instead, or to "hang" or "cut"."""
+    """`faults` maps a request's number to the (status, body, headers) that it gets instead, or to "hang" or "cut".
+
+    `failed_logins` counts the wrong secrets, for each of which a real site alerts its owner and delays the address.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
@@ -28,6 +35,7 @@ class Nightscout(ThreadingHTTPServer):
         self.records = {name: [] for name in SORTED_BY}
         self.requests, self.faults = [], {}
         self.private, self.records_sent, self.largest_count = False, 0, 10**9
+        self.failed_logins, self.de_normalize_dates = 0, False
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def __exit__(self, *_):
@@ -44,6 +52,14 @@ class Nightscout(ThreadingHTTPServer):
         count = min(int(query.get("count", default_count)), self.largest_count)
         return sorted(found, key=lambda each: each[field], reverse=True)[:count]
 
+    def served(self, record):
+        """With DE_NORMALIZE_DATES, a time that is stored, sorted and filtered in UTC is served with its offset."""
+        if not self.de_normalize_dates or not {"created_at", "utcOffset"} <= record.keys():
+            return record
+        zone = timezone(timedelta(minutes=record["utcOffset"]))
+        local = datetime.fromisoformat(record["created_at"]).astimezone(zone).isoformat(timespec="milliseconds")
+        return {key: value for key, value in record.items() if key != "utcOffset"} | {"created_at": local}
+
     @staticmethod
     def bound(name, text):
         if text is None:
@@ -59,7 +75,8 @@ class Handler(BaseHTTPRequestHandler):
         secret = self.headers.get("api-secret")
         site.requests.append((self.path, secret))
         name = address.path.removeprefix("/api/v1/").removesuffix(".json")
-        known = secret in (TOKEN, hashlib.sha1(API_SECRET.encode()).hexdigest())
+        known = secret in (TOKEN, sha1(TOKEN)) or (secret or "").lower() == sha1(API_SECRET)
+        site.failed_logins += bool(secret and not known)
         if fault == "hang":
             threading.Event().wait(0.5)
         elif fault == "cut":
@@ -73,7 +90,7 @@ class Handler(BaseHTTPRequestHandler):
         else:
             found = site.find(name, dict(parse_qsl(address.query)))
             site.records_sent += len(found)
-            self.reply(200, json.dumps(found))
+            self.reply(200, json.dumps([*map(site.served, found)]))
 
     def reply(self, status, body, headers=None):
         self.send_response(status)

@@ -8,7 +8,7 @@ import pytest
 from glucast.readers.ingest.summary import inspect_path
 from glucast.readers.nightscout import Pulled, pull, pull_sources, site, sync
 from glucast.workspace import Workspace
-from tests.readers.nightscout.server import API_SECRET, TOKEN, Nightscout, iso
+from tests.readers.nightscout.server import API_SECRET, TOKEN, Nightscout, iso, sha1
 from tests.support import run
 
 NOW = int(time.time()) - 600
@@ -65,7 +65,9 @@ def assert_copied(workspace, server):
     for name, records in server.records.items():
         paths = (workspace.raw / "ana" / "nightscout").glob(f"{name}*.json")
         held = [record for path in paths for record in json.loads(path.read_text())]
-        assert sorted(held, key=lambda each: each["_id"]) == sorted(records, key=lambda each: each["_id"])
+        assert sorted(held, key=lambda each: each["_id"]) == sorted(
+            map(server.served, records), key=lambda each: each["_id"]
+        )
 
 
 @pytest.mark.parametrize("largest_count", [10**9, 20])
@@ -93,6 +95,84 @@ def test_paging_keeps_records_that_share_a_time_or_carry_an_offset(workspace, se
         second = NOW - 20 * DAY - step * 60
         server.records["treatments"].append(treatment(second, _id=f"o{step}", created_at=iso(second)[:19] + "+02:00"))
     pull_sources(workspace)
+    assert_copied(workspace, server)
+
+
+def serve_local_times(server, offsets_min):
+    """Two days of a treatment every ten minutes, from uploaders in these zones by turns."""
+    server.de_normalize_dates = True
+    server.records["treatments"] = [
+        treatment(NOW - step * 600, utcOffset=offsets_min[step % len(offsets_min)]) for step in range(288)
+    ]
+    return server.records["treatments"]
+
+
+@pytest.mark.parametrize("largest_count", [10**9, 20])
+@pytest.mark.parametrize("offsets_min", [[-300], [-660], [120], [840], [-480, 0, 330]])
+def test_a_site_that_serves_local_times_is_followed_in_any_zone(workspace, server, offsets_min, largest_count):
+    treatments, server.largest_count = serve_local_times(server, offsets_min), largest_count
+    assert pull_sources(workspace) == [Pulled("ana", new=240 + 288 + 12)]
+    assert pull_sources(workspace) == pull_sources(workspace, quick=True) == [Pulled("ana")]
+    del treatments[1:200:7]
+    treatments.append(treatment(NOW - 3 * HOUR - 1, utcOffset=offsets_min[0]))
+    assert pull_sources(workspace) == [Pulled("ana", new=1, removed=29)]
+    assert pull_sources(workspace, everything=True) == [Pulled("ana")]
+    assert_copied(workspace, server)
+
+
+@pytest.mark.parametrize("offset", ["-08:00", "+09:30"])
+def test_old_records_that_were_stored_with_an_offset_are_followed_too(workspace, server, offset):
+    server.records["treatments"] = [
+        treatment(second, created_at=iso(second)[:19] + offset) for second in range(NOW, NOW - 2 * DAY, -600)
+    ]
+    pull_sources(workspace)
+    del server.records["treatments"][1:280:7]
+    assert pull_sources(workspace) == [Pulled("ana", removed=40)]
+    assert_copied(workspace, server)
+
+
+def as_version_0_2_left_it(workspace, treatments_back_to):
+    path = workspace.raw / "ana" / "nightscout" / ".state.json"
+    state = json.loads(path.read_text())
+    del state["offsets_heeded"]
+    state["treatments"]["back_to"] = treatments_back_to
+    path.write_text(json.dumps(state))
+
+
+def test_a_finished_copy_of_version_0_2_is_not_read_again(workspace, server):
+    pull_sources(workspace)
+    as_version_0_2_left_it(workspace, treatments_back_to=0)
+    before, server.records_sent = files(workspace), 0
+    assert pull_sources(workspace) == [Pulled("ana")]
+    assert files(workspace) == before and server.records_sent < 40
+
+
+def test_the_treatments_that_version_0_2_skipped_are_fetched(workspace, server):
+    treatments = server.records["treatments"]
+    server.records["treatments"] = treatments[:30] + treatments[35:]
+    pull_sources(workspace)
+    as_version_0_2_left_it(workspace, treatments_back_to=NOW - 59 * DAY - 5 * HOUR)
+    server.records["treatments"] = treatments
+    pull_sources(workspace, quick=True)
+    assert pull_sources(workspace) == [Pulled("ana", new=5)]
+
+
+@pytest.mark.parametrize("hours_ago", [4.5, 30])
+def test_a_quick_pull_finds_a_back_dated_meal(workspace, server, hours_ago):
+    server.records["treatments"] = [treatment(NOW - step * HOUR) for step in range(72)]
+    pull_sources(workspace)
+    server.records["treatments"].append(treatment(NOW - int(hours_ago * HOUR) - 1, carbs=40))
+    assert pull_sources(workspace, quick=True) == [Pulled("ana", new=1)]
+
+
+def test_a_deleted_profile_goes(workspace, server):
+    pull_sources(workspace)
+    del server.records["profile"][0]
+    assert pull_sources(workspace, quick=True) == [Pulled("ana", removed=1)]
+    server.records["profile"] += [{"_id": f"old{n}", "startDate": iso(NOW - (20 + n // 2) * DAY)} for n in range(6)]
+    pull_sources(workspace, everything=True)
+    del server.records["profile"][-1], server.records["profile"][-3]
+    assert pull_sources(workspace, everything=True) == [Pulled("ana", removed=2)]
     assert_copied(workspace, server)
 
 
@@ -192,7 +272,7 @@ def test_a_dead_site_or_a_bad_setting_stops_no_other(workspace):
     assert pull_sources(workspace, only=["ana", "files"]) == [Pulled("ana")]
 
 
-@pytest.mark.parametrize("secret", [TOKEN, API_SECRET])
+@pytest.mark.parametrize("secret", [TOKEN, API_SECRET, sha1(API_SECRET), sha1(API_SECRET).upper()])
 def test_the_token_opens_the_site_and_reaches_no_file_log_or_url(workspace, server, monkeypatch, caplog, secret):
     server.private = True
     assert "set NIGHTSCOUT_TOKEN" in pull_sources(workspace)[0].error
@@ -201,6 +281,15 @@ def test_the_token_opens_the_site_and_reaches_no_file_log_or_url(workspace, serv
         assert pull_sources(workspace) == [Pulled("ana", new=RECORDS)]
     written = [path.read_text() for path in workspace.root.rglob("*") if path.is_file()]
     assert not any(secret in text for text in [caplog.text, *written, *(path for path, _ in server.requests)])
+    assert server.failed_logins == 0
+
+
+@pytest.mark.parametrize("secret", [API_SECRET, "a wrong pass phrase", "0123456789abcdef" * 2])
+def test_an_api_secret_leaves_only_hashed_even_if_it_is_refused(workspace, server, monkeypatch, secret):
+    monkeypatch.setenv("NIGHTSCOUT_TOKEN", secret)
+    pull_sources(workspace)
+    assert {sent for _, sent in server.requests} == {sha1(secret)}
+    assert server.failed_logins == (secret != API_SECRET)
 
 
 def test_the_token_follows_no_redirect(workspace, server, monkeypatch):

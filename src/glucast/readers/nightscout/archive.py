@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -18,39 +19,69 @@ from glucast.workspace.storage import atomic_file, digest
 LAST_SECOND = 253_402_300_000  # of the year 9999, nearly
 
 
+class Place(NamedTuple):
+    """Where a record may lie in the server's order, in seconds since 1970; 0 if it has no time.
+
+    The server compares a treatment's time as stored text. One with an offset was either stored so, and lies where its
+    clock reads, or was stored in UTC by a site with DE_NORMALIZE_DATES. The record does not tell which.
+    """
+
+    written: int
+    utc: int
+
+
+Key = tuple[Place, str]
+
+
 @dataclass(frozen=True)
 class Collection:
     name: str
     field: str  # by which the server sorts and filters
-    second_of: Callable[[Record], int]  # a record's place in that order, as seconds since 1970; 0 if it has none
-    bound: Callable[[int], str | int]  # such a second, as a filter spells it
-    recheck_days: float  # the API cannot list edits, so each pull reads this much again
+    place_of: Callable[[Record], Place]
+    bound: Callable[[int], str | int]  # a second, as a filter spells it
+    recheck_days: float  # the API cannot list edits or late arrivals, so each pull reads this much again
+    quick_recheck_days: float
+
+    def key(self, record: Record) -> Key:
+        return self.place_of(record), identity(record)
 
 
-def _entry_second(entry: Record) -> int:
+def _entry_place(entry: Record) -> Place:
     try:
-        second = math.floor(float(entry["date"]) / 1000)
+        second = _whole(float(entry["date"]) / 1000)
     except (KeyError, TypeError, ValueError, OverflowError):
-        return 0
-    return min(max(second, 0), LAST_SECOND)
+        second = 0
+    return Place(second, second)
 
 
-def _treatment_second(treatment: Record) -> int:
-    # The server compares these times as text, so an offset must be ignored here too, or paging skips records.
+def _treatment_place(treatment: Record) -> Place:
     try:
-        second = int(datetime.fromisoformat(treatment["created_at"][:19]).replace(tzinfo=UTC).timestamp())
+        clock = datetime.fromisoformat(treatment["created_at"][:19])
     except (KeyError, TypeError, ValueError):
-        return 0
-    return min(max(second, 0), LAST_SECOND)
+        return Place(0, 0)
+    try:
+        zone = datetime.fromisoformat(treatment["created_at"]).tzinfo or UTC
+    except ValueError:
+        zone = UTC
+    return Place(*(_whole(clock.replace(tzinfo=each).timestamp()) for each in (UTC, zone)))
+
+
+def _whole(second: float) -> int:
+    return min(max(math.floor(second), 0), LAST_SECOND)
 
 
 def _spelt(second: int, pattern: str) -> str:
     return datetime.fromtimestamp(second, UTC).strftime(pattern)
 
 
-ENTRIES = Collection("entries", "date", _entry_second, lambda second: second * 1000, recheck_days=2)
+ENTRIES = Collection("entries", "date", _entry_place, lambda s: s * 1000, recheck_days=2, quick_recheck_days=0.5)
 TREATMENTS = Collection(
-    "treatments", "created_at", _treatment_second, lambda s: _spelt(s, "%Y-%m-%dT%H:%M:%S.000Z"), recheck_days=14
+    "treatments",
+    "created_at",
+    _treatment_place,
+    lambda second: _spelt(second, "%Y-%m-%dT%H:%M:%S.000Z"),
+    recheck_days=14,
+    quick_recheck_days=1.5,  # as long as a forecast looks back for a single dose
 )
 
 
@@ -75,6 +106,12 @@ def save(path: Path, records: list[Record]) -> None:
         partial.write_bytes(b"[\n" + b",\n".join(map(orjson.dumps, records)) + b"\n]\n")
 
 
+def count_changes(held: Mapping[Any, Record], merged: Mapping[Any, Record], tally: Counter[str]) -> None:
+    tally["new"] += len(merged.keys() - held.keys())
+    tally["removed"] += len(held.keys() - merged.keys())
+    tally["changed"] += sum(merged[key] != held[key] for key in held.keys() & merged.keys())
+
+
 class Archive:
     def __init__(self, folder: Path, collection: Collection, tally: Counter[str]) -> None:
         self.collection = collection
@@ -82,29 +119,26 @@ class Archive:
         self._tally = tally
 
     def newest_until(self, second: int) -> int:
-        """The place of the newest record at or before `second`, or 0."""
+        """The earliest that the newest record at or before `second` may lie, or 0."""
         for path in reversed(self._files(0, second)):
-            if earlier := [place for place in map(self.collection.second_of, load(path)) if place <= second]:
+            places = map(min, map(self.collection.place_of, load(path)))
+            if earlier := [place for place in places if place <= second]:
                 return max(earlier)
         return 0
 
-    def merge(self, records: list[Record], complete: range) -> None:
-        """Adds and updates `records`. They are all that the site has in the seconds `complete`: others there go."""
-        second_of = self.collection.second_of
-        months: dict[Path, dict[tuple[int, str], Record]] = defaultdict(dict)
-        for record in records:
-            second = second_of(record)
-            months[self._file(second)][second, identity(record)] = record
-        touched = {*months, *(self._files(complete.start, complete.stop) if complete else ())}
+    def merge(self, records: Mapping[Key, Record], checked: range, is_deleted: Callable[[Key], bool]) -> None:
+        """Adds and updates `records`, and removes what `is_deleted` among those written in the seconds `checked`."""
+        months: dict[Path, dict[Key, Record]] = defaultdict(dict)
+        for key, record in records.items():
+            months[self._file(key[0].written)][key] = record
+        touched = {*months, *(self._files(checked.start, checked.stop) if checked else ())}
         for path in sorted(touched, reverse=True):
-            held = {(second_of(record), identity(record)): record for record in load(path)}
-            merged = {key: record for key, record in held.items() if key[0] not in complete} | months[path]
-            if merged == held:
-                continue
-            save(path, [merged[key] for key in sorted(merged, reverse=True)])
-            self._tally["new"] += len(merged.keys() - held.keys())
-            self._tally["removed"] += len(held.keys() - merged.keys())
-            self._tally["changed"] += sum(merged[key] != held[key] for key in held.keys() & merged.keys())
+            held = {self.collection.key(record): record for record in load(path)}
+            merged = {key: held[key] for key in held if not (key[0].written in checked and is_deleted(key))}
+            merged |= months[path]
+            if merged != held:
+                save(path, [merged[key] for key in sorted(merged, reverse=True)])
+                count_changes(held, merged, self._tally)
 
     def _file(self, second: int) -> Path:
         return self._folder / f"{self.collection.name}-{_spelt(second, '%Y-%m')}.json"

@@ -17,7 +17,7 @@ from glucast.errors import GlucastError
 Record = dict[str, Any]
 
 MAX_REPLY_BYTES = 256 * 2**20
-_ACCESS_TOKEN_OR_HASH = re.compile(r"\w*-[0-9a-f]{16}|[0-9a-f]{40}", re.ASCII)
+_ACCESS_TOKEN_OR_HASH = re.compile(r"\w*-[0-9a-f]{16}|[0-9a-fA-F]{40}", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,11 @@ class Site:
         if token and address.scheme == "http" and not _is_nearby(address.host):
             raise GlucastError("its token would cross the internet unencrypted: start `url` with https://.")
         self._retries = retries
-        self._secrets = _spellings(token) if token else []
+        # In a header the token stays out of URLs, and so out of every log on the way.
+        credential = {"api-secret": _as_sent(token)} if token else {}
         self._client = httpx.Client(
             base_url=address.join("api/v1/"),
-            headers={"Accept": "application/json", "User-Agent": "glucast"},
+            headers={"Accept": "application/json", "User-Agent": "glucast"} | credential,
             timeout=httpx.Timeout(retries.silence_s, connect=10),
             follow_redirects=False,  # the token would follow too
             trust_env=address.scheme == "https",  # a proxy could read a plain request
@@ -83,20 +84,14 @@ class Site:
         while True:
             try:
                 return self._ask(path, query)
-            except RefusedError:
-                if len(self._secrets) < 2:
-                    raise
-                del self._secrets[0]
             except _PassingError as failure:
                 if not pauses_s or failure.pause_s > self._retries.longest_pause_s:
                     raise GlucastError(f"the site {failure}: check that it is up, then pull again.") from None
                 time.sleep(max(pauses_s.pop(0), failure.pause_s))
 
     def _ask(self, path: str, query: dict[str, str | int]) -> list[Record]:
-        # In a header the token stays out of URLs, and so out of every log on the way.
-        headers = {"api-secret": self._secrets[0]} if self._secrets else {}
         try:
-            with self._client.stream("GET", path, params=query, headers=headers) as reply:
+            with self._client.stream("GET", path, params=query) as reply:
                 _check_status(reply)
                 records = orjson.loads(self._body(reply))
         except httpx.TimeoutException:
@@ -134,12 +129,14 @@ def _check_status(reply: httpx.Response) -> None:
         raise GlucastError(f"the site answered HTTP {status}: check that `url` is a Nightscout site's address.")
 
 
-def _spellings(token: str) -> list[str]:
-    """What to send, in order. Nightscout takes an access token as it is, and its API secret only hashed."""
+def _as_sent(token: str) -> str:
+    """Nightscout takes an access token as it is, and its API secret only hashed.
+
+    There is no second try: each wrong one alerts the site's owner, and slows every request from this address.
+    """
     if _ACCESS_TOKEN_OR_HASH.fullmatch(token):
-        return [token]
-    hashed = hashlib.sha1(token.encode(errors="replace"), usedforsecurity=False).hexdigest()
-    return [token, hashed] if token.isascii() and token.isprintable() else [hashed]
+        return token
+    return hashlib.sha1(token.encode(errors="replace"), usedforsecurity=False).hexdigest()
 
 
 def _is_nearby(host: str) -> bool:

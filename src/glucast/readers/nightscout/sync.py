@@ -4,12 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from glucast.errors import GlucastError
-from glucast.readers.nightscout.archive import ENTRIES, LAST_SECOND, TREATMENTS, Archive, identity, load, save
-from glucast.readers.nightscout.site import Site
+from glucast.readers.nightscout.archive import (
+    ENTRIES,
+    LAST_SECOND,
+    TREATMENTS,
+    Archive,
+    Key,
+    count_changes,
+    identity,
+    load,
+    save,
+)
+from glucast.readers.nightscout.site import Record, Site
 from glucast.workspace.storage import read_json, write_json
 
 Depth = Literal["latest", "recent", "all"]
@@ -17,7 +28,8 @@ Depth = Literal["latest", "recent", "all"]
 FORMAT_VERSION = 1
 PAGE_RECORDS = 5000
 _LARGEST_PAGE_RECORDS = 200_000
-_LATEST_S = 3 * 3600
+_DAY_S = 86400
+_WIDEST_OFFSETS_S = 2 * _DAY_S  # more than two clocks can differ by
 _PROFILE_FIELDS = ("_id", "startDate", "created_at", "defaultProfile", "units", "store")  # others hold push tokens
 
 
@@ -34,6 +46,10 @@ class Sync:
             self._state = {}
         if self._state.get("site") != site_key:
             self._state = {"site": site_key}
+        # Version 0.2 skipped treatments between pages on a site that serves local times, and then never finished.
+        if not self._state.get("offsets_heeded") and self._state.get(TREATMENTS.name, {}).get("back_to"):
+            self._state[TREATMENTS.name]["back_to"] = LAST_SECOND
+        self._state["offsets_heeded"] = True
 
     def run(self, depth: Depth, now_s: int) -> None:
         for collection in (ENTRIES, TREATMENTS):
@@ -59,9 +75,9 @@ class Sync:
     def _copy_recent(self, archive: Archive, depth: Depth, now_s: int) -> None:
         collection = archive.collection
         if depth == "latest":
-            since = archive.newest_until(now_s) - _LATEST_S
+            since = archive.newest_until(now_s) - int(collection.quick_recheck_days * _DAY_S)
         else:
-            since = self._state[collection.name]["through"] - int(collection.recheck_days * 86400)
+            since = self._state[collection.name]["through"] - int(collection.recheck_days * _DAY_S)
         # Starting at a record that is held shows the site to reach that far, so that deletions after it are real.
         answered = list(self._pages(archive, archive.newest_until(max(since, 0)), LAST_SECOND, prune=True))
         if answered and depth != "latest":  # a shallow pull may have passed over a gap
@@ -70,6 +86,7 @@ class Sync:
     def _pages(self, archive: Archive, since: int, until: int, prune: bool) -> Iterator[int]:
         """Copies the records between two seconds, newest first, and yields how far back each page reached."""
         collection, count, first_page = archive.collection, PAGE_RECORDS, True
+        seen: set[Key] = set()
         while True:
             # Without a bound the server looks at four days only.
             query = {"count": count, f"find[{collection.field}][$gte]": collection.bound(max(since, 1))}
@@ -80,9 +97,15 @@ class Sync:
                 return
             if not page:  # pages overlap, so this one cannot be empty
                 raise GlucastError(f"the site stopped giving {collection.name} part of the way: pull again.")
-            oldest = min(filter(None, map(collection.second_of, page)), default=until)
-            # Nothing older than the page is removed: owners clear out old records to save space.
-            archive.merge(page, range(oldest + 1, until + 1) if prune else range(0))
+            records = {collection.key(record): record for record in page}
+            places = [place for place, _ in records if place.written]
+            # Where a record's place is open, the later one that the filter allows skips nothing.
+            oldest = min((max((s for s in place if s <= until + 1), default=until) for place in places), default=until)
+            checked, oldest_utc = range(0), min((place.utc for place in places), default=until)
+            if prune and places:  # nothing older than the page is removed: owners clear out old records to save space
+                checked = range(min(places).written + 1, min(until + _WIDEST_OFFSETS_S, LAST_SECOND))
+            seen = {key for key in seen if key[0].written < until + _WIDEST_OFFSETS_S} | records.keys()
+            archive.merge(records, checked, partial(_is_deleted, seen, oldest_utc))
             yield min(oldest, until)
             if oldest < until:
                 until, first_page = oldest, False
@@ -104,14 +127,27 @@ class Sync:
             if depth != "all" and identity(documents[-1]) in held:
                 break
             count *= 10
-        merged = held | {identity(document): document for document in documents}
+        # As with the other records, those older than all that the site gave stay.
+        oldest = min(map(_start, documents), default=None)
+        merged = {key: each for key, each in held.items() if oldest is None or _start(each) <= oldest}
+        if len(page) < count:  # no other document shares the oldest one's start
+            merged = {key: each for key, each in merged.items() if _start(each) != oldest}
+        merged |= {identity(document): document for document in documents}
         if merged != held:
-            save(path, sorted(merged.values(), key=lambda document: str(document.get("startDate")), reverse=True))
-            self._tally["new"] += len(merged) - len(held)
-            self._tally["changed"] += sum(merged[key] != document for key, document in held.items())
+            save(path, sorted(merged.values(), key=_start, reverse=True))
+            count_changes(held, merged, self._tally)
 
     def _remember(self, name: str, **span: int) -> None:
         known = self._state.get(name, {})
         if known | span != known:  # an untouched folder lets DVC skip the pipeline
             self._state[name] = known | span
             write_json(self._state_file, self._state, FORMAT_VERSION)
+
+
+def _is_deleted(seen: set[Key], oldest_utc: int, key: Key) -> bool:
+    return key[0].utc > oldest_utc and key not in seen
+
+
+def _start(profile: Record) -> str:
+    """As the server sorts profiles."""
+    return start if isinstance(start := profile.get("startDate"), str) else ""

@@ -1,47 +1,20 @@
 """What each device's rows mean. Expected basal rates are worked out from the rows, by the vendors' rules."""
 
-import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 
 from glucast.errors import GlucastError
-from glucast.readers.ingest.reading import read_path
 from tests.readers.formats.devices.diary import USUAL, Spelling, iso, local, read, row_of
 from tests.readers.formats.devices.exports import (
     CARELINK,
     carelink_file,
     clarity_head,
-    entry,
     glooko_table,
     libreview_head,
-    treatment,
     write_json,
 )
-
-NOON = datetime(2024, 5, 14, 10, tzinfo=UTC)  # in Berlin
-
-
-def at(minute):
-    return NOON + timedelta(minutes=minute)
-
-
-def minute(time):
-    return round((time - NOON).total_seconds() / 60)
-
-
-def rates(log):
-    rows = log.insulin[log.insulin["kind"] == "basal_rate"]
-    return [(minute(row.time), row.rate_u_h) for row in rows.itertuples()]
-
-
-def doses(log):
-    rows = log.insulin[log.insulin["kind"] != "basal_rate"].fillna(0)
-    return [(minute(row.time), row.kind, row.units, row.duration_min) for row in rows.itertuples()]
-
-
-def readings(log):
-    return list(zip(log.glucose["mgdl"].round(), log.glucose["at_limit"], strict=True))
+from tests.readers.formats.devices.noon import at, basal_u, doses, minute, rates, readings
 
 
 def clarity_rows(folder, rows, spelling=USUAL):
@@ -224,77 +197,14 @@ def test_tidepool_counts_a_reading_from_pump_and_phone_once_and_reports_an_incom
     assert readings(log) == [(39, True)] * 2 and "incomplete" in warning
 
 
-def test_nightscout_keeps_a_flat_one_minute_trace_and_drops_status_codes(tmp_path):
-    entries = [entry(at(step), 100) for step in range(4)] + [entry(at(4 + step), 5) for step in range(9)]
-    log, warnings = read(write_json(tmp_path / "entries.json", [*entries, entry(at(20), 39)]))
-    assert readings(log) == [(100, False)] * 4 + [(39, True)] and not warnings
+@pytest.mark.parametrize(("per_hour", "layout"), [(3_600_000, {}), (60, {"localTime": "2024-05-14T12:00:00.000Z"})])
+def test_a_tidepool_basal_runs_for_days_unless_another_follows(tmp_path, per_hour, layout):
+    def log_of(*basals):
+        records = [
+            {"type": "basal", "time": iso(at(60 * start_h)), "rate": rate, "duration": hours * per_hour} | layout
+            for start_h, hours, rate in basals
+        ]
+        return read(write_json(tmp_path / "t.json", records))[0]
 
-
-def test_nightscout_records_may_come_wrapped_or_one_a_line(tmp_path):
-    records = [entry(at(0), 100), entry(at(5), 110, date={"$numberLong": str(int(at(5).timestamp() * 1000))})]
-    for content in (json.dumps({"status": 200, "result": records}), "\n".join(map(json.dumps, records))):
-        (tmp_path / "saved.json").write_text(content)
-        assert list(read(tmp_path / "saved.json")[0].glucose["time"]) == [at(0), at(5)]
-
-
-def test_nightscout_entries_csv_survives_a_spreadsheets_rounding(tmp_path):
-    rows = [[iso(at(5 * step)), "1.71568E+12", 100 + step, "Flat", "share2"] for step in range(3)]
-    assert list(read(USUAL.write(tmp_path, "entries", rows))[0].glucose["time"]) == [at(0), at(5), at(10)]
-
-
-def profile(**schedules):
-    store = {
-        name: {"timezone": "Europe/Berlin", "basal": [{"time": time, "value": rate} for time, rate in basal.items()]}
-        for name, basal in schedules.items()
-    }
-    return {"startDate": iso(at(-9999)), "defaultProfile": "usual", "store": store}
-
-
-def test_nightscout_basal_follows_the_profile_its_switches_and_temporary_rates(tmp_path):
-    treatments = [
-        treatment(at(0), "Temp Basal", absolute=2, duration=30),
-        treatment(at(20), "Temp Basal", percent=50, duration=60),
-        treatment(at(100), "Profile Switch", profile="ill", percentage=200, duration=30),
-        treatment(at(140), "Temp Basal", rate=0.2, duration=60),
-        treatment(at(150), "Temp Basal", duration=0),
-        treatment(at(160), "Suspend Pump"),
-        treatment(at(170), "Resume Pump"),
-    ]
-    write_json(tmp_path / "profile.json", [profile(usual={"00:00": "1", "13:00": 0.8}, ill={"00:00": 1.5})])
-    write_json(tmp_path / "treatments.json", treatments)
-    log, warnings = read(tmp_path, zone=None)
-    changes = [each for each, before in zip(rates(log), [(0, 0), *rates(log)], strict=False) if each[1] != before[1]]
-    assert changes[:6] == [(0, 2), (20, 1.5), (60, 1.2), (80, 0.8), (100, 3), (130, 0.8)]
-    assert changes[6:] == [(140, 0.2), (150, 0.8), (160, 0), (170, 0.8)]
-    assert log.timezone == "Europe/Berlin" and not warnings
-
-
-def test_nightscout_invents_no_basal_where_nothing_was_logged(tmp_path):
-    write_json(tmp_path / "entries.json", [entry(at(day * 1440), 100) for day in (-5, 5)])
-    write_json(tmp_path / "treatments.json", [treatment(at(0), "Meal Bolus", insulin=2)])
-    write_json(tmp_path / "profile.json", profile(usual={"00:00": 1}))
-    assert read(tmp_path)[0].insulin["duration_min"].sum() == 1440
-    write_json(tmp_path / "profile.json", profile(usual={"00:00": 0.1}))  # as on a new site
-    assert rates(read(tmp_path)[0]) == []
-
-
-def test_nightscout_doses_go_by_their_fields(tmp_path):
-    treatments = [
-        treatment(at(0), "Combo Bolus", insulin=2, enteredinsulin=5, relative=1.5, duration=120),
-        treatment(at(10), "Correction Bolus", insulin=0.7, type="PRIMING"),
-        treatment(at(20), "Correction Bolus", insulin=0.1, isBasalInsulin=True),
-        treatment(at(30), "Meal Bolus", insulin=3, carbs=40, duration=240),
-        treatment(at(40), "", insulin=18, insulinInjections='[{"insulin":"Levemir","units":18}]'),
-    ]
-    log, _ = read(write_json(tmp_path / "treatments.json", treatments))
-    assert doses(log)[:2] == [(0, "bolus", 2, 0), (0, "bolus", 3, 120)]
-    assert doses(log)[2:] == [(20, "basal_dose", 0.1, 0), (30, "bolus", 3, 0), (40, "long_acting", 18, 0)]
-
-
-def test_two_sites_in_one_source_keep_their_own_profiles(tmp_path):
-    for name, rate in (("ana", 1), ("ben", 2)):
-        write_json(tmp_path / name / "entries.json", [entry(at(5 * step), 100 * rate) for step in range(20)])
-        write_json(tmp_path / name / "treatments.json", [treatment(at(0), "Meal Bolus", insulin=rate)])
-        write_json(tmp_path / name / "profile.json", [profile(usual={"00:00": rate})])
-    logs, _ = read_path(tmp_path)
-    assert [rates(log) for log in logs] == [[(0, 1)], [(0, 2)]]
+    assert basal_u(log_of((0, 72, 1)), 0, 9999) == 72
+    assert basal_u(log_of((0, 120, 1), (30, 1, 0.5)), 0, 9999) == 30.5

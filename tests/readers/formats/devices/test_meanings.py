@@ -208,3 +208,10 @@ def test_a_tidepool_basal_runs_for_days_unless_another_follows(tmp_path, per_hou
 
     assert basal_u(log_of((0, 72, 1)), 0, 9999) == 72
     assert basal_u(log_of((0, 120, 1), (30, 1, 0.5)), 0, 9999) == 30.5
+
+
+def test_a_tidepool_type_is_known_in_any_case_and_a_record_without_one_is_counted(tmp_path):
+    kinds = ["cbg", "CBG", " cbg ", "", "deviceEvent"]
+    records = [{"type": kind, "time": iso(at(5 * step)), "value": 100} for step, kind in enumerate(kinds)]
+    log, (warning,) = read(write_json(tmp_path / "t.json", records))
+    assert len(log.glucose) == 3 and "1 row was not understood" in warning

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from glucast.readers.formats.devices.records import (
     zone_named,
 )
 from glucast.readers.formats.stamps import Stamps
-from glucast.readers.formats.values import unit_named
+from glucast.readers.formats.values import folded, unit_named
 from glucast.vocabulary.logs import PatientLog
 
 _FIELDS = {
@@ -87,14 +88,19 @@ def _json_parts(file: RawFile, context: Context) -> Iterable[Part]:
 
 def _wanted_records(file: RawFile, context: Context) -> Iterator[tuple[str, Numbered]]:
     for number, record in numbered_records(file, context):
-        if (kind := str(record.get("type"))) in _FIELDS:
+        if kind := _kind_named(str(record.get("type"))):
             yield kind, (number, record)
         elif "exportError" in record:
             context.warn(_INCOMPLETE)
-        elif record.get("type") is None:
+        elif not record.get("type"):
             context.not_understood([number])
         if _is_bolus(record.get("bolus")):  # a wizard may hold its own
             yield "bolus", (number, record["bolus"])
+
+
+@lru_cache
+def _kind_named(name: str) -> str | None:
+    return next((kind for kind in _FIELDS if kind.lower() == letters(folded(name))), None)
 
 
 def _is_bolus(value: object) -> bool:

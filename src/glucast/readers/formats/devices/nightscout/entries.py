@@ -8,7 +8,6 @@ import pandas as pd
 from glucast.readers.formats.base import Context
 from glucast.readers.formats.devices.events import Events
 from glucast.readers.formats.devices.headers import says
-from glucast.readers.formats.devices.records import text
 from glucast.readers.formats.stamps import Stamps
 from glucast.readers.formats.values import parse_numbers
 
@@ -29,8 +28,9 @@ def add_entries(table: pd.DataFrame, stamps: Stamps, events: Events, context: Co
     if not (glucose["mgdl"] < _LOW_MGDL).any() and not (glucose["mgdl"] > _HIGH_MGDL).any():
         glucose["at_limit"] |= glucose["mgdl"].isin([_LOW_MGDL, _HIGH_MGDL])
     meter, other = says(table["type"], "^mbg"), says(table["type"], "^cal")
-    sensor = ~meter & ~other
-    events.glucose(stamps[sensor], glucose[sensor], "sensor", origin=text(table["device"])[sensor])
     pricked_mgdl = context.numbers(table["mbg"]).fillna(glucose["mgdl"].where(meter))
-    pricked = pd.DataFrame({"mgdl": pricked_mgdl.where(pricked_mgdl >= _LOWEST_MGDL), "at_limit": False})
-    events.glucose(stamps, pricked, "fingerstick")
+    pricked = (pricked_mgdl >= _LOWEST_MGDL).to_numpy()
+    fingersticks = pd.DataFrame({"mgdl": pricked_mgdl[pricked], "at_limit": False})
+    glucose.loc[meter | other, "mgdl"] = np.nan
+    events.glucose(stamps, glucose, "sensor", origin=table["device"])
+    events.glucose(stamps[pricked], fingersticks, "fingerstick", origin=0)

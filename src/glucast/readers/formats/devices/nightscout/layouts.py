@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import zlib
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -63,9 +64,9 @@ def _is_entry(row: list[str]) -> bool:
 def read_parts(file: RawFile, documents: list[Record], context: Context) -> list[Part]:
     """The file's entries and treatments. Its profiles are added to `documents`."""
     if file.kind != "json":
-        return list(_table_parts(file, context))
+        return [(_slimmed(table), stamps) for table, stamps in _table_parts(file, context)]
     fields = {"entries": _ENTRY, "treatments": _TREATMENT}
-    tables = tables_by_kind(_sorted_records(file, documents, context), fields, _without_spare_times)
+    tables = tables_by_kind(_sorted_records(file, documents, context), fields, _slimmed)
     return [(table, _stamps(table, context)) for table in tables.values()]
 
 
@@ -81,13 +82,15 @@ def _sorted_records(file: RawFile, documents: list[Record], context: Context) ->
             context.not_understood([number])
 
 
-def _without_spare_times(batch: pd.DataFrame) -> pd.DataFrame:
-    """`dateString` is an entry's largest field, and is not needed beside a sound `date`."""
-    if "sgv" not in batch:
-        return batch
-    epoch_ms = parse_numbers(batch["date"])[0]
+def _slimmed(table: pd.DataFrame) -> pd.DataFrame:
+    """Entries without their long texts: a number stands for `device`, and a sound `date` needs no `dateString`."""
+    if "sgv" not in table:
+        return table
+    epoch_ms = parse_numbers(table["date"])[0]
     sound = (epoch_ms > 1e12) & (epoch_ms < 5e12) & (epoch_ms % 1e7 != 0)
-    return batch.assign(dateString=text(batch["dateString"]).mask(sound, ""))
+    codes, devices = pd.factorize(text(table["device"]))
+    numbers = np.array([zlib.crc32(device.encode()) for device in devices], np.int64)
+    return table.assign(dateString=text(table["dateString"]).mask(sound, ""), device=numbers[codes])
 
 
 def _table_parts(file: RawFile, context: Context) -> Iterator[Part]:

@@ -13,14 +13,16 @@ SETTINGS_FILE = "source.yaml"
 _STRAY = re.compile(
     r"\..*|~\$.*|__MACOSX|Thumbs\.db|desktop\.ini|Icon\r|(README|LICEN[CS]E|COPYING|CITATION|SHA256SUMS)([._ -].*)?"
     r"|.*\.(md|rst|cff|bib|ya?ml|pdf|rtf|docx?|html?|jpe?g|png|gif|heic|svg|py|r|ipynb|lnk|url|dvc|bak|swp"
-    r"|tmp|part|partial|crdownload|download)|.*[:~](Zone\.Identifier)?",
+    r"|tmp|part|partial|crdownload|download|gpx)|.*[:~](Zone\.Identifier)?|.*_cda\.xml",
     re.IGNORECASE | re.DOTALL,
 )
+# Apple Health puts thousands of routes, ECGs and hospital records beside its export, and a second copy as `_cda.xml`.
+_STRAY_FOLDER = re.compile(r"\..*|__MACOSX.*|workout-routes|electrocardiograms|clinical-records", re.DOTALL)
 
 
 def is_stray(name: str) -> bool:
     """Whether a file or folder is of a sort that lies beside data: hidden, a document, an unfinished download."""
-    return bool(_STRAY.fullmatch(name))
+    return bool(_STRAY.fullmatch(name) or _STRAY_FOLDER.fullmatch(name))
 
 
 def walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
@@ -35,7 +37,7 @@ def walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
         return
     for path in sorted(folder.iterdir()):
         if path.is_dir():
-            if not path.name.startswith((".", "__MACOSX")):
+            if not _STRAY_FOLDER.fullmatch(path.name):
                 yield from walk(path, (*above, folder.resolve()))
         elif not is_stray(path.name) and (path.is_file() or not path.exists()):  # a dead link is to be reported
             yield path

@@ -3,6 +3,7 @@
 from glucast.errors import GlucastError
 
 MAX_FILE_BYTES = 4 * 2**30  # of one file, and of all that one archive unpacks to
+MAX_STREAMED_BYTES = 64 * 2**30  # the same for XML, which is read in pieces, however well it was packed
 MAX_PACKING_RATIO = 300  # logs shrink about twentyfold
 MAX_ARCHIVE_FILES = 20_000
 MAX_ARCHIVE_DEPTH = 2  # a zip in a zip
@@ -13,9 +14,13 @@ MAX_SHEET_CELLS = 60_000_000  # a workbook's empty cells take memory too
 _ALWAYS_UNPACKED_BYTES = 32 * 2**20
 
 
-def check_size(size_bytes: int) -> None:
-    if size_bytes > MAX_FILE_BYTES:
-        raise GlucastError(f"it is larger than the limit of {MAX_FILE_BYTES / 2**30:g} GiB: split it by date")
+def is_streamed(name: str) -> bool:
+    return name.lower().endswith((".xml", ".xml.gz"))
+
+
+def check_size(size_bytes: int, streamed: bool = False) -> None:
+    if size_bytes > (limit := MAX_STREAMED_BYTES if streamed else MAX_FILE_BYTES):
+        raise GlucastError(f"it is larger than the limit of {limit / 2**30:g} GiB: split it by date")
 
 
 def unpacked_allowance(packed_bytes: int) -> int:

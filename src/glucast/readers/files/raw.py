@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import gzip
 import io
 import re
@@ -18,8 +19,16 @@ import orjson
 import pandas as pd
 
 from glucast.errors import GlucastError
-from glucast.readers.files.limits import check_shape, check_size, check_unpacked, unpacked_allowance
-from glucast.readers.files.text import as_utf8, find_delimiter, first_rows, grid, split_cells, without_cut_line
+from glucast.readers.files.limits import check_shape, check_size, check_unpacked, is_streamed, unpacked_allowance
+from glucast.readers.files.text import (
+    as_utf8,
+    find_delimiter,
+    first_rows,
+    grid,
+    split_cells,
+    wide_encoding,
+    without_cut_line,
+)
 from glucast.readers.files.workbook import visible_sheets
 
 Kind = Literal["text", "json", "xml", "workbook", "parquet", "binary"]
@@ -28,6 +37,7 @@ DAMAGED_ARCHIVE = "the archive is damaged, half-written or locked by a password:
 _HEAD_BYTES = 2**16 - 4  # under the csv module's limit for a cell
 HEAD_ROWS = 200
 _BLOCK_BYTES, _BLOCK_ROWS = 2**24, 2**19
+_PIECE_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,7 @@ class RawFile:
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The bytes as a stream, unpacked but not decoded."""
-        check_size(self.path.stat().st_size)
+        check_size(self.path.stat().st_size, is_streamed(self.name))
         with ExitStack() as stack:
             stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
             try:
@@ -72,10 +82,10 @@ class RawFile:
                 raise GlucastError(DAMAGED_ARCHIVE) from None
 
     def data(self) -> bytes:
+        check_size(packed_bytes := self.path.stat().st_size)
         with self.open() as stream:
-            if not isinstance(stream, gzip.GzipFile):
+            if not self.members and not isinstance(stream, gzip.GzipFile):
                 return stream.read()
-            packed_bytes = self.path.stat().st_size  # gzip does not say what it holds
             data = stream.read(unpacked_allowance(packed_bytes) + 1)
         check_unpacked(len(data), packed_bytes)
         return data
@@ -83,6 +93,15 @@ class RawFile:
     def utf8(self) -> bytes:
         """The whole text, whatever its encoding was."""
         return as_utf8(self.data())
+
+    def pieces(self) -> Iterator[bytes]:
+        """Text too large to load, cut anywhere. UTF-16 and UTF-32 become UTF-8; other encodings stay as they are."""
+        encoding = wide_encoding(self._start)
+        decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+        with self.open() as stream:
+            while piece := stream.read(_PIECE_BYTES):
+                check_size(stream.tell(), streamed=True)
+                yield decoder.decode(piece).encode() if decoder else piece
 
     @cached_property
     def _start(self) -> bytes:
@@ -137,10 +156,11 @@ class RawFile:
             return pd.concat([grid(self.rows), table.set_axis(range(table.shape[1]), axis=1)])
         return self._split(self.utf8())
 
-    def table(self, header_row: int, only: Sequence[str] | None = None) -> pd.DataFrame:
+    def table(self, header_row: int, only: Sequence[str] | None = None, quoted: bool = True) -> pd.DataFrame:
         """The rows under a header, by its names, less blank rows and repeats of the header. Parquet keeps its types.
 
-        Naming `only` some of the columns saves time and memory.
+        Naming `only` some of the columns saves time and memory. Where cells are not `quoted`, a quote is dropped and
+        each line is a row.
         """
         if self.kind == "parquet":
             about = self._parquet_file.metadata
@@ -148,7 +168,8 @@ class RawFile:
             return _numbered(self._parquet_file.read(only, use_threads=False), 1)
         if self.kind == "workbook":
             return under_header(self.cells().loc[:, self._positions(header_row, only) or slice(None)], header_row)
-        return under_header(self._split(self.utf8(), self._positions(header_row, only)), header_row)
+        text = self.utf8() if quoted else self.utf8().replace(b'"', b"")
+        return under_header(self._split(text, self._positions(header_row, only)), header_row)
 
     def blocks(self, header_row: int, only: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         """`table` in pieces, for files too large to load. Cells must not hold line breaks."""

@@ -33,8 +33,7 @@ _BLOCK_BYTES = 2**23
 
 def as_utf8(data: bytes, whole: bool = True) -> bytes:
     """Text in UTF-8 without a byte-order mark. `whole` is false for the start of a file, which may end mid-letter."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    if encoding:
+    if encoding := wide_encoding(data):
         data = data.decode(encoding, "replace").encode()
     elif not data.isascii():
         try:
@@ -45,6 +44,11 @@ def as_utf8(data: bytes, whole: bool = True) -> bytes:
             data = data if whole and data[-1] < 0x80 else data.decode(errors="ignore").encode()
     mark = _LEADING_MARKS.match(data)
     return data[mark.end() :] if mark else data
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the text is in one of them. In all other encodings, ASCII stands for itself."""
+    return next((name for mark, name in _MARKS if start.startswith(mark)), None) or _unmarked_utf16(start)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

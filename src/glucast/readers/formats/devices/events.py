@@ -14,7 +14,7 @@ from glucast.errors import GlucastError
 from glucast.readers.formats.base import Context
 from glucast.readers.formats.devices.headers import says
 from glucast.readers.formats.stamps import Stamps, parse_stamps
-from glucast.readers.formats.values import folded
+from glucast.readers.formats.values import folded, unit_named
 from glucast.vocabulary.logs import PatientLog, minutes
 from glucast.vocabulary.units import Bools, Floats, Ints
 
@@ -75,6 +75,12 @@ class Events:
     def basal(self, rates: Mapping[str, Any]) -> None:
         self._rates.append({"kind": "basal_rate", **rates})
 
+    def micro_doses(self, stamps: Stamps, units: pd.Series) -> None:
+        """A pump's basal as the units of every few minutes. A dose of 0 stays: it is a pump at rest."""
+        rows = self._given(units) | (units == 0).to_numpy()
+        times = self._context.utc(stamps[rows])
+        self._rates.append({"time": times, "kind": "basal_dose", "units": units.to_numpy()[rows]})
+
     def meals(self, stamps: Stamps, carbs_g: pd.Series, origin: Any = "", **nutrients: pd.Series) -> None:
         amounts = {"carbs_g": carbs_g, **nutrients}
         rows = np.any([self._given(each) for each in amounts.values()], axis=0)
@@ -86,6 +92,10 @@ class Events:
         lasted = duration_min.to_numpy()[rows]
         ends = self._context.utc(starts[rows]) + np.round(lasted * 60).astype("timedelta64[s]")
         self._add("activity", ends, duration_min=lasted, exercise_min=lasted, origin="")
+
+    def activity(self, rows: pd.DataFrame) -> None:
+        """Rows that are ready for the activity table."""
+        self._pieces["activity"].append(rows.assign(origin=""))
 
     def grams(self, amounts: pd.Series, unit: str) -> pd.Series:
         """Carbohydrate in grams. `unit` is any text that names it, such as the column's header."""
@@ -121,6 +131,15 @@ def dose_kinds(words: pd.Series) -> np.ndarray:
     """From an insulin's kind or brand, in the languages that we know."""
     rapid, slow = says(words, _RAPID), says(words, _LONG_ACTING)
     return np.select([rapid & ~slow, slow & ~rapid], ["bolus", "long_acting"], "unknown")
+
+
+def glucose_by_unit(values: pd.Series, units: pd.Series, context: Context) -> pd.DataFrame:
+    """`Context.glucose` where each row names its unit. A row with any other unit is no glucose."""
+    named = units.map({text: unit_named(text) or "" for text in units.unique()})
+    context.not_understood(values.index[named == ""])
+    parts = [context.glucose(values[named == unit], unit) for unit in ("mg/dL", "mmol/L")]
+    glucose = pd.concat([*parts, pd.DataFrame({"mgdl": np.nan, "at_limit": False}, values.index[named == ""])])
+    return glucose.loc[values.index]
 
 
 def clock_minutes(column: pd.Series, context: Context) -> pd.Series:

@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from glucast.errors import GlucastError
 from glucast.readers.files.raw import RawFile
-from glucast.readers.formats.values import folded, unit_named
+from glucast.readers.formats.base import Context
+from glucast.readers.formats.plain.columns import candidates
+from glucast.readers.formats.stamps import Stamps, join_date_and_clock
+from glucast.readers.formats.values import folded, parse_numbers, unit_named
 from glucast.vocabulary.units import Bools
+
+_LIKE_AN_AMOUNT = re.compile(
+    r"glu[ck]|gl[iy]cem|sugar|zucker|cgm|sgv|\bbg\b|mg/dl|mmol/l|insul|bolus|basal|dose|carb|kohlenh|glucid|\bkh\b"
+    r"|meal|food|protein|\bfat\b"
+)
 
 
 def header_row(file: RawFile, is_header: Callable[[list[str]], object], device: str) -> int:
     if (row := file.find_row(is_header)) is None:
         raise GlucastError(f"it lacks the header of a {device} export: export it again, or check `format`")
     return row
+
+
+def names_no_patient(header: Sequence[str]) -> bool:
+    """With a column of ids, a table is one that someone made of several exports."""
+    return "id" not in candidates(header, {})
 
 
 def unit_columns(header: Sequence[str]) -> list[int]:
@@ -69,10 +82,42 @@ class Columns:
     def where(self, rows: Bools) -> Columns:
         return self if rows.all() else Columns(self.table[rows], self.positions)
 
+    def stamps(self, context: Context) -> Stamps:
+        """From `time`, with `date` if the table has one. Rows that get no time are counted."""
+        written = join_date_and_clock(self["date"], self["time"]) if "date" in self.positions else self["time"]
+        stamps = context.stamps(written)
+        context.not_understood(self.table.index[np.isnat(stamps.clock)])
+        return stamps
+
+    def warn_of_unused(self, context: Context, harmless: Collection[int] = ()) -> None:
+        """Names the columns that have no role, though they hold numbers under a name like glucose, insulin or food."""
+        for at, name in enumerate(self.table.columns):
+            unused = at not in self.positions.values() and at not in harmless
+            suspect = unused and _LIKE_AN_AMOUNT.search(folded(name).replace("_", " "))
+            if suspect and _holds_amounts(self.table.iloc[:, at]):
+                context.warn(f"its column {name[:60]!r} looks like glucose, insulin or food, but is not used")
+
     def require(self, *roles: str) -> None:
         for role in roles:
             if role not in self.positions:
                 raise GlucastError(f"its {role} column is missing or renamed: export it again, and add it unedited")
+
+
+def _holds_amounts(column: pd.Series) -> bool:
+    numbers, words = parse_numbers(column)
+    return bool((numbers > 0).sum() > words.sum())
+
+
+def load_diary(
+    file: RawFile, row: int, context: Context, names: Mapping[str, str], usual: Mapping[str, int], quoted: bool = True
+) -> Columns:
+    """An export that is one table. The user hears of the columns and sheets that are left out."""
+    table = file.table(row, quoted=quoted)
+    columns = Columns(table, locate(list(table.columns), names, usual))
+    columns.warn_of_unused(context)
+    if sum(len(sheet) > 1 for sheet in file.sheets.values()) > 1:
+        context.warn("only its longest sheet is read: save each other sheet that holds data as a file of its own")
+    return columns
 
 
 def says(column: pd.Series, pattern: str) -> Bools:

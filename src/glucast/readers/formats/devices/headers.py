@@ -83,9 +83,9 @@ class Columns:
         return self if rows.all() else Columns(self.table[rows], self.positions)
 
     def stamps(self, context: Context) -> Stamps:
-        """From `time`, with `date` if the table has one. Rows that get no time are counted."""
-        written = join_date_and_clock(self["date"], self["time"]) if "date" in self.positions else self["time"]
-        stamps = context.stamps(written)
+        """From `date` and `time`. Rows that get no time are counted."""
+        timed = self["time"].str.contains(r"\d")  # a date alone would pass for midnight
+        stamps = context.stamps(join_date_and_clock(self["date"], self["time"]).where(timed, "no time"))
         context.not_understood(self.table.index[np.isnat(stamps.clock)])
         return stamps
 

@@ -36,17 +36,15 @@ _NO_DOSE = r"total|gesamt|summe|daily|sugg|vorschlag|prim(e|ing)|fill|full|rempl
 
 def _header_row(file: RawFile) -> int | None:
     """By its names. In another language, by the weekdays under the first of eight, and a dose or meal among them."""
-    for at, row in enumerate(file.rows):
-        if sum(map(bool, row)) < len(_USUAL) - 2:
-            continue
-        found = locate(row, _NAMES, {}).keys()
-        if len(found) >= len(_USUAL) - 1 and "information" in found and names_no_patient(row):
-            return at
-        below = [each for each in file.rows[at + 1 :] if len(each) > _USUAL["unit"] and re.search(r"\d", each[1])]
-        weekdays = len(days := {each[0] for each in below}) <= 7 and all(re.fullmatch(r"\D{2,4}", day) for day in days)
-        treated = any(re.search(f"{_UNITS}|{_GRAMS}", folded(each[_USUAL["unit"]])) for each in below)
-        return at if sum(map(bool, row)) == len(_USUAL) and weekdays and treated and names_no_patient(row) else None
-    return None
+    at = file.find_row(lambda row: sum(map(bool, row)) >= len(_USUAL) - 1)
+    if at is None or not names_no_patient(header := file.rows[at]):
+        return None
+    below = [row for row in file.rows[at + 1 :] if len(row) > _USUAL["unit"] and re.search(r"\d", row[1])]
+    weekdays = len(days := {row[0] for row in below}) <= 7 and all(re.fullmatch(r"\D{2,4}", day) for day in days)
+    shaped = weekdays and any(re.search(f"{_UNITS}|{_GRAMS}", folded(row[_USUAL["unit"]])) for row in below)
+    if len(found := locate(header, _NAMES, {})) >= len(_USUAL) - 1:
+        return at if shaped or "information" in found else None
+    return at if shaped and sum(map(bool, header)) == len(_USUAL) else None
 
 
 def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:

@@ -32,11 +32,11 @@ _NAMES = {
     "carbs": rf"^meal carb|{_FACTOR}",
     "exercise": r"^a[ck]tivit.*\(minut",
     "intensity": r"1 ?:.*2 ?:.*3 ?:",
-    "zone": r"^(time ?zone|zeitzone|tidszone)$",
+    "zone": r"^(time ?zone|zeitzone|tidszone?|tijdzone|fuseau horaire|fuso .?orario|zona horaria)$",
 }
 _USUAL = {
     "date": 0, "time": 1, "glucose": 3, "pen": 4, "long-acting": 5, "pump": 6, "meal bolus": 7, "correction": 8,
-    "temporary basal": 9, "temporary minutes": 10, "carbs": 11, "exercise": 13, "intensity": 14, "zone": 25,
+    "temporary basal": 9, "temporary minutes": 10, "carbs": 11, "exercise": 13, "intensity": 14,
 }  # fmt: skip
 
 

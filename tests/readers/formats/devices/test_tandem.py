@@ -70,6 +70,12 @@ def test_a_meal_entered_again_after_a_broken_bolus_counts_once(tmp_path):
     assert log.insulin["units"].sum() == 12
 
 
+def test_marks_of_direction_do_not_hide_a_header(tmp_path):
+    text = "\u2068Device Type\u2069,Description,\u2068Event Date Time\u2069,Readings (mmol/L)\n"
+    text += "X2,EGV,2024-05-20T08:00:00,5.5\n"
+    assert amounts(read_text(tmp_path, text)[0].glucose, "mgdl", kind="sensor") == {"08:00": 99.088}
+
+
 def test_a_study_s_table_with_tandem_s_names_is_no_export(tmp_path):
     text = "EventDateTime,CGM,CarbSize,FoodDelivered\n" + "".join(
         f"2024-05-20T08:{at}0:00,12{at},0,0\n" for at in range(6)

@@ -48,16 +48,16 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     if not _is_export(file):
         raise GlucastError("it is not the main file of an Apple Health export: add the whole zip, or its export.xml")
     groups = _gathered(file, context)
-    events = Events(context)
-    if (glucose := groups.pop("BloodGlucose", None)) is not None:
-        _glucose(glucose, events, context)
-    if (insulin := groups.pop("InsulinDelivery", None)) is not None:
-        _insulin(insulin, events)
+    events, worn = Events(context), np.empty(0)
+    if "BloodGlucose" in groups:
+        worn = _glucose(groups.pop("BloodGlucose"), events, context)
+    if "InsulinDelivery" in groups:
+        _insulin(groups.pop("InsulinDelivery"), events)
     if foods := [groups.pop(kind).assign(nutrient=name) for kind, name in _NUTRIENTS.items() if kind in groups]:
         _meals(pd.concat(foods), events)
     for kind, rows in groups.items():
-        if glucose is not None:  # a phone counts steps for years before there is a sensor
-            rows = rows[rows["end"].between(glucose["start"].min() - DAY_MIN, glucose["start"].max() + DAY_MIN)]
+        if len(worn):  # a phone counts steps for years before there is a sensor
+            rows = rows[rows["end"].between(worn[0] - DAY_MIN, worn[-1] + DAY_MIN)]
         events.activity(_counted_once(rows, _ACTIVITY[kind]))
     yield events.log()
 
@@ -102,7 +102,8 @@ def _stamps(times_min: pd.Series) -> Stamps:
     return Stamps(timestamps(times_min.to_numpy()).tz_convert(None).to_numpy(), np.zeros(len(times_min)))
 
 
-def _glucose(rows: pd.DataFrame, events: Events, context: Context) -> None:
+def _glucose(rows: pd.DataFrame, events: Events, context: Context) -> Floats:
+    """Adds the readings and fingersticks, and gives the readings' times."""
     rows = rows.sort_values("start", kind="stable", ignore_index=True)
     times, mgdl = rows["start"].to_numpy(), np.zeros(len(rows))
     for unit, own in (("mmol/L", rows["mmol"].to_numpy()), ("mg/dL", ~rows["mmol"].to_numpy())):
@@ -118,6 +119,7 @@ def _glucose(rows: pd.DataFrame, events: Events, context: Context) -> None:
     values = pd.DataFrame({"mgdl": mgdl, "at_limit": False})
     for kind, own in (("sensor", kept), ("fingerstick", ~sensor)):
         events.glucose(_stamps(rows["start"][own]), values[own], kind)
+    return times[kept]
 
 
 def _from_a_sensor(source: str, times: Floats) -> Bools:

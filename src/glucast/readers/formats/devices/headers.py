@@ -16,6 +16,7 @@ from glucast.readers.formats.stamps import Stamps, join_date_and_clock
 from glucast.readers.formats.values import folded, parse_numbers, unit_named
 from glucast.vocabulary.units import Bools
 
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")  # marks of direction and byte order
 _LIKE_AN_AMOUNT = re.compile(
     r"glu[ck]|gl[iy]cem|sugar|zucker|cgm|sgv|\bbg\b|mg/dl|mmol/l|insul|bolus|basal|dose|carb|kohlenh|glucid|\bkh\b"
     r"|meal|food|protein|\bfat\b"
@@ -43,7 +44,7 @@ def locate(header: Sequence[str], names: Mapping[str, str], usual: Mapping[str, 
 
     The `usual` positions stand in for names in an unknown language, unless a known name shows that columns were moved.
     """
-    words = [folded(name).replace("_", " ") for name in header]
+    words = [folded(_INVISIBLE.sub("", name)).replace("_", " ") for name in header]
     found = {}
     for role, pattern in names.items():
         if fitting := [at for at, word in enumerate(words) if re.search(pattern, word)]:

@@ -18,7 +18,7 @@ from glucast.vocabulary.logs import PatientLog
 from glucast.vocabulary.units import Bools
 
 _TABLE_NAME = re.compile(r"(?<![a-z])(cgm|bg|bolus|basal.doses|hourly.basal.delivery)(?=[^a-z]*$)")
-_IN_EVERY_HEADER = r"(?i)^(?:event|completion)[ _]?date"
+_IN_EVERY_HEADER = r"(?i)^\W*(?:event|completion)[ _]?date"
 _NAMES = {
     "time": r"^event ?date ?time",
     "day": r"^event ?date$",

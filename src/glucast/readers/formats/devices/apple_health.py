@@ -48,9 +48,8 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     if not _is_export(file):
         raise GlucastError("it is not the main file of an Apple Health export: add the whole zip, or its export.xml")
     groups = _gathered(file, context)
-    events, worn = Events(context), np.empty(0)
-    if "BloodGlucose" in groups:
-        worn = _glucose(groups.pop("BloodGlucose"), events, context)
+    events = Events(context)
+    worn = _glucose(groups.pop("BloodGlucose"), events, context) if "BloodGlucose" in groups else np.empty(0)
     if "InsulinDelivery" in groups:
         _insulin(groups.pop("InsulinDelivery"), events)
     if foods := [groups.pop(kind).assign(nutrient=name) for kind, name in _NUTRIENTS.items() if kind in groups]:

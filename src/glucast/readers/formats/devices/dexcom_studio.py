@@ -30,13 +30,12 @@ _NAMES = {
 
 def _is_header(row: list[str]) -> bool:
     found = locate(row, _NAMES, {}).keys()
-    return "glucose" in found and bool(found & {"glucose time", "internal time"}) and names_no_patient(row)
+    return found >= {"glucose time", "glucose"} and bool(found & {"meter", "description"}) and names_no_patient(row)
 
 
 def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     (file,) = files
     columns = load_diary(file, header_row(file, _is_header, "Dexcom Studio"), context, _NAMES, {})
-    columns.require("glucose time", "glucose")
     lists = {name: columns.where(columns.filled(name)) for name in ("glucose", "meter", "event")}
     times = [(file.name, rows[f"{name} time"]) for name, rows in lists.items()]
     stamps, events = dict(zip(lists, shared_stamps(times, context), strict=True)), Events(context)

@@ -21,13 +21,12 @@ _METER = r"calib|finger|blood|meter|manual|\bbgm?\b"
 
 
 def _is_header(row: list[str]) -> bool:
-    return locate(row, _NAMES, {}).keys() >= {"date", "time", "value"} and names_no_patient(row)
+    return locate(row, _NAMES, {}).keys() >= {"date", "time", "value", "unit"} and names_no_patient(row)
 
 
 def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     (file,) = files
     columns = load_diary(file, header_row(file, _is_header, "Eversense"), context, _NAMES, {})
-    columns.require("unit")
     columns = columns.where(columns.filled("value"))
     stamps, events = columns.stamps(context), Events(context)
     glucose, meter = glucose_by_unit(columns["value"], columns["unit"], context), says(columns["event"], _METER)

@@ -43,7 +43,7 @@ _USUAL = {
 def _is_header(row: list[str]) -> bool:
     found = locate(row, _NAMES, {}).keys()
     in_any_language = found >= {"glucose", "intensity"} and len(row) > _USUAL["carbs"]
-    return (in_any_language or found >= {"long-acting", "meal bolus", "correction"}) and names_no_patient(row)
+    return (in_any_language or found >= {"pen", "long-acting", "meal bolus", "correction"}) and names_no_patient(row)
 
 
 def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:

@@ -27,7 +27,7 @@ _SAYS_LONG_ACTING = rf"^\W*({LONG_ACTING_BRANDS}|long.?acting)"  # further on, a
 
 def _is_header(row: list[str]) -> bool:
     found = locate(row, _NAMES, {}).keys()
-    return bool(found & {"sensor", "carbs"}) and bool(found & {"date", "time"}) and names_no_patient(row)
+    return bool(found & {"sensor", "carbs"}) and found >= {"date", "time"} and names_no_patient(row)
 
 
 def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
@@ -36,7 +36,6 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     # The app does not quote a remark, so one that starts with a quote would swallow the rows after it.
     as_exported = file.delimiter == ";" and [name for name in file.rows[row] if name][-1].upper() == "REMARK"
     columns = load_diary(file, row, context, _NAMES, {}, quoted=not as_exported)
-    columns.require("date", "time")
     columns = columns.where(columns.filled("sensor", "calibration", "carbs", "insulin"))  # the rest are remarks
     stamps, events = columns.stamps(context), Events(context)
     events.glucose(stamps, context.glucose(columns["sensor"]), "sensor")

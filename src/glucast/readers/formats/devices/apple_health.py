@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -47,9 +48,9 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     (file,) = files
     if not _is_export(file):
         raise GlucastError("it is not the main file of an Apple Health export: add the whole zip, or its export.xml")
-    groups = _gathered(file, context)
+    groups, sources = _gathered(file, context)
     events = Events(context)
-    worn = _glucose(groups.pop("BloodGlucose"), events, context) if "BloodGlucose" in groups else np.empty(0)
+    worn = _glucose(groups.pop("BloodGlucose"), sources, events, context) if "BloodGlucose" in groups else np.empty(0)
     if "InsulinDelivery" in groups:
         _insulin(groups.pop("InsulinDelivery"), events)
     if foods := [groups.pop(kind).assign(nutrient=name) for kind, name in _NUTRIENTS.items() if kind in groups]:
@@ -61,20 +62,37 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     yield events.log()
 
 
-def _gathered(file: RawFile, context: Context) -> dict[str, pd.DataFrame]:
-    """The records of each type, with times in minutes since 1970."""
-    pieces: dict[str, list[pd.DataFrame]] = {}
+class _Pile:
+    """Tables of numbers with the same columns, in one buffer. Many small ones would never give their memory back."""
+
+    def __init__(self) -> None:
+        self._bytes, self._type = bytearray(), np.dtype(float)
+
+    def add(self, rows: pd.DataFrame) -> None:
+        packed = rows.to_records(index=False)
+        self._bytes += packed.tobytes()
+        self._type = packed.dtype
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(np.frombuffer(self._bytes, self._type))
+
+
+def _gathered(file: RawFile, context: Context) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The records of each type, with times in minutes since 1970, and the names that `source` numbers."""
+    piles: dict[str, _Pile] = defaultdict(_Pile)
+    sources: dict[str, int] = {}
     newest_zone = (-np.inf, "")
     for table in records(file):
-        for kind, written in table.groupby("type"):
+        numbers = {name: sources.setdefault(name, len(sources)) for name in table["source"].unique()}
+        for kind, written in table.assign(source=table["source"].map(numbers).astype("int32")).groupby("type"):
             if not len(rows := _parsed(str(kind), written, context)):
                 continue
             if len(zoned := rows[rows["zone"] != ""]):
                 newest_zone = max(newest_zone, *zip(zoned["start"], zoned["zone"], strict=True))
-            pieces.setdefault(str(kind), []).append(_binned(rows) if kind in _ACTIVITY else rows.drop(columns="zone"))
+            piles[str(kind)].add(_binned(rows) if kind in _ACTIVITY else rows.drop(columns="zone"))
     with suppress(ValueError):
         context.format_zone = known_zone(newest_zone[1]) if newest_zone[1] else None
-    return {kind: pd.concat(pieces.pop(kind), ignore_index=True) for kind in list(pieces)}
+    return {kind: piles.pop(kind).table() for kind in list(piles)}, list(sources)
 
 
 def _parsed(kind: str, written: pd.DataFrame, context: Context) -> pd.DataFrame:
@@ -86,14 +104,14 @@ def _parsed(kind: str, written: pd.DataFrame, context: Context) -> pd.DataFrame:
     rows = written[["source", "zone"]].assign(start=start, end=end, value=value)
     if kind == "BloodGlucose":
         by_hand = says(written["typed_in"], "1|true") | says(written["calibration"], "1|true")
-        rows = rows.assign(by_hand=by_hand, mmol=says(written["unit"], "mmol"))
+        rows = rows.assign(by_hand=by_hand, mmol=says(written["unit"], "mmol")).drop(columns="end")
     elif kind == "InsulinDelivery":
         reason = np.select(
             [says(written["reason"], "^1$|basal"), says(written["reason"], "^2$|bolus")], [_BASAL, _BOLUS]
         )
         rows = rows.assign(by_hand=says(written["typed_in"], "1|true"), reason=reason)
     elif kind in _NUTRIENTS:
-        rows = rows.assign(food=written["food"])
+        rows = rows.assign(food=pd.util.hash_pandas_object(written["food"], index=False))
     return rows[usable]
 
 
@@ -101,7 +119,7 @@ def _stamps(times_min: pd.Series) -> Stamps:
     return Stamps(timestamps(times_min.to_numpy()).tz_convert(None).to_numpy(), np.zeros(len(times_min)))
 
 
-def _glucose(rows: pd.DataFrame, events: Events, context: Context) -> Floats:
+def _glucose(rows: pd.DataFrame, sources: list[str], events: Events, context: Context) -> Floats:
     """Adds the readings and fingersticks, and gives the readings' times."""
     rows = rows.sort_values("start", kind="stable", ignore_index=True)
     times, mgdl = rows["start"].to_numpy(), np.zeros(len(rows))
@@ -109,8 +127,9 @@ def _glucose(rows: pd.DataFrame, events: Events, context: Context) -> Floats:
         mgdl[own] = context.glucose(rows["value"][own], unit)["mgdl"]
     sensor, kept = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
     reach_min = np.zeros(len(rows))  # how near another app's reading is a repeat of this one
-    for source, group in rows[~rows["by_hand"]].groupby("source", sort=False):
-        own = group.index.to_numpy()[_from_a_sensor(str(source), times[group.index])]
+    for source in rows["source"][~rows["by_hand"]].unique():
+        own = np.flatnonzero((rows["source"] == source) & ~rows["by_hand"])
+        own = own[_from_a_sensor(sources[source], times[own])]
         sensor[own], reach_min[own] = True, usual_step_min(times[own]) / 2
         kept[own[_not_yet_there(times[own], mgdl[own], times[kept], mgdl[kept], reach_min[kept], context)]] = True
     if unclear := int((~sensor & ~rows["by_hand"]).sum()):

@@ -15,7 +15,6 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal, cast
 
-import orjson
 import pandas as pd
 
 from glucast.errors import GlucastError
@@ -200,14 +199,6 @@ class RawFile:
     def sheets(self) -> dict[str, pd.DataFrame]:
         """A workbook's visible sheets, each like `cells`."""
         return visible_sheets(self.data()) if self.kind == "workbook" else {}
-
-    def json(self) -> Any:
-        try:
-            return orjson.loads(self.utf8())
-        except orjson.JSONDecodeError as error:
-            raise GlucastError(
-                f"its JSON is cut off, damaged or nested too deeply at line {error.lineno}: export it again"
-            ) from None
 
     @cached_property
     def _parquet_file(self) -> Any:

@@ -109,3 +109,15 @@ def test_the_skipped_hour_keeps_a_dose_but_not_a_reading_that_would_fall_among_l
 
 def test_a_written_offset_overrules_the_zone():
     assert in_utc(["2024-07-01T12:00:00-04:00", "2024-07-01 12:00"]) == ["16:00", "11:00"]
+
+
+@pytest.mark.parametrize("day", ["15 March 2024", "Mar 15, 2024", "2024-03-15", "15.03.2024"])
+@pytest.mark.parametrize("clock", ["", None, "lunch", "--:--", "7"])
+def test_a_date_without_a_usable_clock_is_not_midnight(day, clock):
+    joined = join_date_and_clock(pd.Series(["14 March 2024", day]), pd.Series(["07:30", clock], dtype="str"))
+    assert np.isnat(parse_stamps(joined).clock).tolist() == [False, True]
+
+
+def test_a_word_in_place_of_a_stamp_s_clock_is_not_midnight():
+    stamps = parsed("14 March 2024 07:30", "15 March 2024 lunch", "16 March 2024")
+    assert np.isnat(stamps.clock).tolist() == [False, True, False]

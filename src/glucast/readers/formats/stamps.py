@@ -130,7 +130,8 @@ def join_date_and_clock(dates: pd.Series, clocks: pd.Series) -> pd.Series:
     dates, clocks = _unformatted(dates, _DAY_NUMBER, "%Y-%m-%d"), _unformatted(clocks, _DAY_FRACTION, "%H:%M:%S")
     days = dates.str.replace(_MIDNIGHT, "", regex=True)
     hours = clocks.str.replace(r"^(1899|1900|1904|1970)-\d\d-\d\d[T ]", "", regex=True)
-    return days + " " + hours.fillna("").replace("", "?")  # a date alone would pass for midnight
+    timed = hours.fillna("").str.contains(r"\d")
+    return (days + " " + hours).where(timed | days.isna(), "no time")  # a date alone would pass for midnight
 
 
 def _from_numbers(numbers: Floats) -> Stamps:
@@ -162,7 +163,8 @@ def _from_text(text: pa.Array, dayfirst: bool | None, usual_dayfirst: bool | Non
     if dated.sum() > 1 and not (timed & dated).any():
         raise GlucastError("its dates have no time of day: export it with times, or name them under `columns`")
     # Some programs leave the clock out at midnight. Anywhere else, a bare date is a row that was cut short.
-    days[~timed & ~_may_be_midnight(days, timed)] = np.nan
+    bare = pc.match_substring_regex(parts["date"], r"\d\.?$").to_numpy(zero_copy_only=False)  # not "… 2024 lunch"
+    days[~timed & ~(bare & _may_be_midnight(days, timed))] = np.nan
     microseconds = days * _DAY_US + np.round(seconds * _SECOND_US)
     return Stamps(_clock(microseconds), _each(parts["offset"], _parse_offset), note)
 

@@ -85,8 +85,7 @@ class Columns:
 
     def stamps(self, context: Context) -> Stamps:
         """From `date` and `time`. Rows that get no time are counted."""
-        timed = self["time"].str.contains(r"\d")  # a date alone would pass for midnight
-        stamps = context.stamps(join_date_and_clock(self["date"], self["time"]).where(timed, "no time"))
+        stamps = context.stamps(join_date_and_clock(self["date"], self["time"]))
         context.not_understood(self.table.index[np.isnat(stamps.clock)])
         return stamps
 

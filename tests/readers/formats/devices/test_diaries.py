@@ -53,7 +53,7 @@ def test_mysugr_splits_that_disagree_and_temporary_basals_get_a_warning(tmp_path
     log, warnings = read_mysugr(tmp_path, {4: 7, 7: 5}, {9: "65%", 10: 60})
     assert amounts(log.insulin, "units") == {"08:00": 7}
     assert "from row 2; the larger" in warnings
-    assert "'Temporary Basal Percentage' is not used" in warnings
+    assert "its temporary basal is not used" in warnings
 
 
 def test_mysugr_exchanges_have_the_size_in_the_header(tmp_path):

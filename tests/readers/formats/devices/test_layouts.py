@@ -68,7 +68,7 @@ def test_a_column_of_insulin_that_is_not_used_is_named(tmp_path, writer):
             return super().content([row if not row or "Afrezza_insulin" in row else [*row, 4] for row in rows])
 
     _, warnings = read(writer(tmp_path, make_diary(3), WithColumn()))
-    assert "'Afrezza_insulin' looks like glucose, insulin or food" in " ".join(warnings)
+    assert '"…_insulin", looks like glucose, insulin or food' in " ".join(warnings)
 
 
 @every_layout

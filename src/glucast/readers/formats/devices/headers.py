@@ -12,15 +12,12 @@ from glucast.errors import GlucastError
 from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.base import Context
 from glucast.readers.formats.plain.columns import candidates
+from glucast.readers.formats.plain.words import looks_wanted, quoted
 from glucast.readers.formats.stamps import Stamps, join_date_and_clock
 from glucast.readers.formats.values import folded, parse_numbers, unit_named
 from glucast.vocabulary.units import Bools
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")  # marks of direction and byte order
-_LIKE_AN_AMOUNT = re.compile(
-    r"glu[ck]|gl[iy]cem|sugar|zucker|cgm|sgv|\bbg\b|mg/dl|mmol/l|insul|bolus|basal|dose|carb|kohlenh|glucid|\bkh\b"
-    r"|meal|food|protein|\bfat\b"
-)
 
 
 def header_row(file: RawFile, is_header: Callable[[list[str]], object], device: str) -> int:
@@ -93,9 +90,8 @@ class Columns:
         """Names the columns that have no role, though they hold numbers under a name like glucose, insulin or food."""
         for at, name in enumerate(self.table.columns):
             unused = at not in self.positions.values() and at not in harmless
-            suspect = unused and _LIKE_AN_AMOUNT.search(folded(name).replace("_", " "))
-            if suspect and _holds_amounts(self.table.iloc[:, at]):
-                context.warn(f"its column {name[:60]!r} looks like glucose, insulin or food, but is not used")
+            if unused and looks_wanted(name) and _holds_amounts(self.table.iloc[:, at]):
+                context.warn(f"column {at + 1}, {quoted(name)}, looks like glucose, insulin or food, but is not used")
 
     def require(self, *roles: str) -> None:
         for role in roles:

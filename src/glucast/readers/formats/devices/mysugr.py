@@ -57,7 +57,7 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     events.meals(stamps, _carbs_g(columns, events, context))
     events.exercise(stamps, context.numbers(columns["exercise"]))
     if columns.filled("temporary basal").any():
-        context.warn(f"its column {columns.name('temporary basal')!r} is not used, because it lacks the usual rate")
+        context.warn("its temporary basal is not used, because it lacks the usual rate")
     yield events.log()
 
 

@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 TOKEN = "glucast-0123456789abcdef"
+SUBJECT_DIGEST = "0123456789abcdef" + "5" * 24
 API_SECRET = "a long pass phrase"
 SORTED_BY = {"entries": "date", "treatments": "created_at", "profile": "startDate"}
 COMPARISONS = {"$gte": operator.ge, "$gt": operator.gt, "$lte": operator.le, "$lt": operator.lt}
@@ -23,6 +24,10 @@ def sha1(text):
     return hashlib.sha1(text.encode()).hexdigest()
 
 
+def sha512(text):
+    return hashlib.sha512(text.encode()).hexdigest()
+
+
 class Nightscout(ThreadingHTTPServer):
     """`faults` maps a request's number to the (status, body, headers) that it gets instead, or to "hang" or "cut".
 
@@ -34,6 +39,7 @@ class Nightscout(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.records = {name: [] for name in SORTED_BY}
         self.requests, self.faults = [], {}
+        self.api_secret = API_SECRET
         self.private, self.records_sent, self.largest_count = False, 0, 10**9
         self.failed_logins, self.de_normalize_dates = 0, False
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
@@ -41,6 +47,11 @@ class Nightscout(ThreadingHTTPServer):
     def __exit__(self, *_):
         self.shutdown()
         self.server_close()
+
+    def accepts(self, sent):
+        digits = sent.rpartition("-")[2]
+        is_token = len(digits) >= 16 and (SUBJECT_DIGEST.startswith(digits) or sha1(TOKEN).startswith(sent))
+        return is_token or sent.lower() == sha1(self.api_secret) or sent == sha512(self.api_secret)
 
     def find(self, name, query):
         field, found = SORTED_BY[name], self.records[name]
@@ -75,7 +86,7 @@ class Handler(BaseHTTPRequestHandler):
         secret = self.headers.get("api-secret")
         site.requests.append((self.path, secret))
         name = address.path.removeprefix("/api/v1/").removesuffix(".json")
-        known = secret in (TOKEN, sha1(TOKEN)) or (secret or "").lower() == sha1(API_SECRET)
+        known = bool(secret) and site.accepts(secret)
         site.failed_logins += bool(secret and not known)
         if fault == "hang":
             threading.Event().wait(0.5)

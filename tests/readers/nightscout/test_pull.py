@@ -8,7 +8,7 @@ import pytest
 from glucast.readers.ingest.summary import inspect_path
 from glucast.readers.nightscout import Pulled, pull, pull_sources, site, sync
 from glucast.workspace import Workspace
-from tests.readers.nightscout.server import API_SECRET, TOKEN, Nightscout, iso, sha1
+from tests.readers.nightscout.server import API_SECRET, SUBJECT_DIGEST, TOKEN, Nightscout, iso, sha1, sha512
 from tests.support import run
 
 NOW = int(time.time()) - 600
@@ -290,6 +290,23 @@ def test_an_api_secret_leaves_only_hashed_even_if_it_is_refused(workspace, serve
     pull_sources(workspace)
     assert {sent for _, sent in server.requests} == {sha1(secret)}
     assert server.failed_logins == (secret != API_SECRET)
+
+
+@pytest.mark.parametrize("value", [sha512(API_SECRET), f"my-{TOKEN}", SUBJECT_DIGEST[:16], f"ana-{SUBJECT_DIGEST}"])
+def test_a_rarer_credential_is_sent_as_it_is_once_its_hash_is_refused(workspace, server, monkeypatch, value):
+    monkeypatch.setenv("NIGHTSCOUT_TOKEN", value)
+    assert not pull_sources(workspace)[0].error
+    first, *later = (sent for _, sent in server.requests)
+    assert (first, set(later), server.failed_logins) == (sha1(value), {value}, 1)
+
+
+@pytest.mark.parametrize("secret", ["ab" * 64, "ab" * 8, "my-site-" + "ab" * 16])
+def test_an_api_secret_shaped_like_a_rarer_credential_leaves_only_hashed(workspace, server, monkeypatch, secret):
+    server.api_secret, server.faults[1] = secret, (403, "Forbidden")
+    monkeypatch.setenv("NIGHTSCOUT_TOKEN", secret)
+    pull_sources(workspace)
+    assert not pull_sources(workspace)[0].error
+    assert {sent for _, sent in server.requests} == {sha1(secret)}
 
 
 def test_the_token_follows_no_redirect(workspace, server, monkeypatch):

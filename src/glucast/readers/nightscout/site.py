@@ -18,6 +18,8 @@ Record = dict[str, Any]
 
 MAX_REPLY_BYTES = 256 * 2**20
 _ACCESS_TOKEN_OR_HASH = re.compile(r"\w*-[0-9a-f]{16}|[0-9a-fA-F]{40}", re.ASCII)
+# The site also takes a SHA-512, and a token's digits after any name or none. A random API secret may look the same.
+_CREDENTIAL_OR_SECRET = re.compile(r"[0-9a-f]{128}|[0-9a-f]{16}|[ -~]*-[0-9a-f]{16,40}")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Site:
         self._retries = retries
         # In a header the token stays out of URLs, and so out of every log on the way.
         credential = {"api-secret": _as_sent(token)} if token else {}
+        self._second_try = token if token and _may_need_no_hash(token) else None
         self._client = httpx.Client(
             base_url=address.join("api/v1/"),
             headers={"Accept": "application/json", "User-Agent": "glucast"} | credential,
@@ -83,11 +86,19 @@ class Site:
         pauses_s = list(self._retries.pauses_s)
         while True:
             try:
-                return self._ask(path, query)
+                records = self._ask(path, query)
+            except RefusedError:
+                if self._second_try is None:
+                    raise
+                # The site has refused its hash, so it is not the site's API secret.
+                self._client.headers["api-secret"], self._second_try = self._second_try, None
             except _PassingError as failure:
                 if not pauses_s or failure.pause_s > self._retries.longest_pause_s:
                     raise GlucastError(f"the site {failure}: check that it is up, then pull again.") from None
                 time.sleep(max(pauses_s.pop(0), failure.pause_s))
+            else:
+                self._second_try = None  # the hash works, so the value is a secret whatever a later reply says
+                return records
 
     def _ask(self, path: str, query: dict[str, str | int]) -> list[Record]:
         try:
@@ -130,13 +141,15 @@ def _check_status(reply: httpx.Response) -> None:
 
 
 def _as_sent(token: str) -> str:
-    """Nightscout takes an access token as it is, and its API secret only hashed.
-
-    There is no second try: each wrong one alerts the site's owner, and slows every request from this address.
-    """
+    """Nightscout takes an access token as it is, and its API secret only hashed."""
     if _ACCESS_TOKEN_OR_HASH.fullmatch(token):
         return token
     return hashlib.sha1(token.encode(errors="replace"), usedforsecurity=False).hexdigest()
+
+
+def _may_need_no_hash(token: str) -> bool:
+    """Nothing else gets a second try: each wrong one alerts the site's owner, and slows this address's requests."""
+    return _as_sent(token) != token and bool(_CREDENTIAL_OR_SECRET.fullmatch(token))
 
 
 def _is_nearby(host: str) -> bool:

@@ -301,8 +301,9 @@ def test_a_rarer_credential_is_sent_as_it_is_once_its_hash_is_refused(workspace,
 
 
 @pytest.mark.parametrize("secret", ["ab" * 64, "ab" * 8, "my-site-" + "ab" * 16])
-def test_an_api_secret_shaped_like_a_rarer_credential_leaves_only_hashed(workspace, server, monkeypatch, secret):
-    server.api_secret, server.faults[1] = secret, (403, "Forbidden")
+@pytest.mark.parametrize("faults", [{0: (403, "Forbidden")}, {1: (401, "Unauthorized")}])
+def test_a_secret_shaped_like_a_rarer_credential_leaves_only_hashed(workspace, server, monkeypatch, secret, faults):
+    server.api_secret, server.faults = secret, faults
     monkeypatch.setenv("NIGHTSCOUT_TOKEN", secret)
     pull_sources(workspace)
     assert not pull_sources(workspace)[0].error

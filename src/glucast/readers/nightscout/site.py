@@ -38,6 +38,10 @@ class RefusedError(GlucastError):
     """The site wants another token."""
 
 
+class _UnknownCredentialError(RefusedError):
+    """HTTP 401, which is Nightscout's own answer. A 403 may be a firewall's."""
+
+
 class _PassingError(Exception):
     """A failure that another try may not meet."""
 
@@ -87,7 +91,7 @@ class Site:
         while True:
             try:
                 records = self._ask(path, query)
-            except RefusedError:
+            except _UnknownCredentialError:
                 if self._second_try is None:
                     raise
                 # The site has refused its hash, so it is not the site's API secret.
@@ -130,7 +134,7 @@ class Site:
 def _check_status(reply: httpx.Response) -> None:
     status = reply.status_code
     if status in (401, 403):
-        raise RefusedError(f"the site refused access (HTTP {status})")
+        raise (_UnknownCredentialError if status == 401 else RefusedError)(f"the site refused access (HTTP {status})")
     if status in (408, 429) or status >= 500:
         asked = reply.headers.get("Retry-After", "")
         raise _PassingError(f"answered HTTP {status}", float(asked) if asked.isdecimal() else 0)

@@ -325,3 +325,21 @@ def test_devices_exports_read_rightly_as_plain_tables(tmp_path, name):
     (found,) = inspect_path(write(tmp_path / name, (cases / name).read_bytes()))["patients"]
     figures = [found[key] or 0 for key in ("readings", "mean_mgdl", "bolus_u", "long_acting_u", "carbs_g")]
     assert figures == pytest.approx(expected.astype(float).fillna(0).tolist())
+
+
+@pytest.mark.parametrize("event", ["Prime", "Fill cannula", "Daily total", "Schlauch füllen", "Tagessumme"])
+def test_priming_and_totals_are_no_doses_or_meals(tmp_path, event):
+    text = timed("event,insulin,carbs", "Bolus,4.5,40", f"{event},10,200", "Bolus,2,", step_min=120)
+    log, warnings = read_text(tmp_path, text)
+    assert (log.insulin["units"].tolist(), log.meals["carbs_g"].tolist()) == ([4.5, 2], [40])
+    assert "priming or totals, which are left out" in warnings
+    log, warnings = read_text(tmp_path, text, "timezone: UTC\ncolumns: {ignore: event}")
+    assert log.insulin["units"].sum() == 16.5
+    assert "priming" not in warnings
+
+
+@pytest.mark.parametrize(("header", "word"), [("status", "Cancelled"), ("event", "Aborted"), ("note", "prime rib")])
+def test_a_dose_that_may_not_have_been_given_counts_with_a_warning(tmp_path, header, word):
+    log, warnings = read_text(tmp_path, timed(f"bolus,{header}", "4,ok", f"6,{word}", step_min=120))
+    assert log.insulin["units"].tolist() == [4, 6]
+    assert "column 3 may mark 1 of its `bolus` amounts" in warnings

@@ -25,6 +25,9 @@ def read_amounts(layout: Layout, rows: int, context: Context) -> Amounts:
     if "value" in layout:
         given |= {role: [cells] for role, cells in labels.widened().items()}
     amounts = {role: _summed(given[role], role, context) for role in given if role not in words.GLUCOSES}
+    for role in ("bolus", "long_acting", "basal_dose", "basal_and_bolus", "carbs"):
+        if role in amounts and labels.exist:
+            amounts[role] = np.where(labels.not_given(role, amounts[role]), np.nan, amounts[role])
     if "meal_name" in layout:
         amounts["meal_name"] = layout["meal_name"].cells.astype("str").fillna("").to_numpy()
     if "bolus" in amounts and labels.exist:

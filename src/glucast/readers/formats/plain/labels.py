@@ -106,6 +106,26 @@ class RowLabels:
                     f"write cgm, scan or fingerstick there, or {column.advice('`ignore`')}"
                 )
 
+    def not_given(self, role: str, amounts: np.ndarray) -> Bools:
+        """The rows whose insulin or food never reached the person, or repeats other rows as their sum."""
+        left_out = np.zeros(self._rows, bool)
+        for column in (*self._named, *self._unnamed):
+            if (marked := _each(column, words.says_not_given).astype(bool) & (amounts > 0)).any():
+                # Without a column of events, or beside what was delivered of a stopped bolus, the amount may be right.
+                certain = marked & _each(column, words.says_prime_or_total).astype(bool) & (column in self._named)
+                left_out |= certain
+                if certain.any():
+                    self._context.warn(
+                        f"{column} marks {certain.sum():,} of its `{role}` amounts as priming or totals, which are "
+                        f"left out: if that is wrong, {column.advice('`ignore`')}"
+                    )
+                if (doubtful := marked & ~certain).any():
+                    self._context.warn(
+                        f"{column} may mark {doubtful.sum():,} of its `{role}` amounts as cancelled, priming or totals, "
+                        f"but they count: remove those rows, or if they were given, {column.advice('`ignore`')}"
+                    )
+        return left_out
+
     def dose_kinds(self, units: np.ndarray) -> np.ndarray:
         """`bolus`, `long_acting`, or empty for a pump's basal, which could be a rate or a dose."""
         kinds, given = self._all("bolus"), units > 0

@@ -89,6 +89,10 @@ _RAPID = re.compile(
     r"rapid|\b(fast|short) ?(acting|insulin|$)|bolus|novolog|humalog|fiasp|lyumjev|apidra|lispro|aspart"
 )
 _BOLUS_PARTS = {"meal": r"\b(meal|food|maltid|mahlzeit|repas|comida)\b", "correction": r"\b[ck]orre[ck]\w*"}
+_PRIME_OR_TOTAL = re.compile(
+    r"\b(prim(e|ed|ing)|fill(ed|ing)?|air ?shot|purge|cebado|totale?s?|sum|summe)\b|full(en|ung)\b|entluft|gesamt|tagessumme"
+)
+_CANCELLED = re.compile(r"cancel|abort|\b(not (delivered|given)|failed|deleted)\b|abgebrochen|annul|geloscht")
 _INSULIN_OR_FOOD = re.compile(
     r"basal|bolus|insul|inje[ck]|\bdos(e|es|is)\b|\bunits\b|carb|h[yi]drat|glucid|meal|food|snack|protein|"
     r"[ck]orre[ck]tion|\b(cho|ch|kh|be|ke|khe|fat)\b"
@@ -210,6 +214,15 @@ def looks_wanted(header: str) -> bool:
         return False
     patterns = (_GLUCOSE, _SUGAR, _INSULIN_OR_FOOD, _DOSE_UNIT)
     return bool(unit_named(header) or any(each.search(words) for each in patterns) or insulin_speed(words))
+
+
+def says_prime_or_total(label: str) -> bool:
+    """Whether a row's amount went to fill a tube or needle, or is the sum of other rows."""
+    return bool(_PRIME_OR_TOTAL.search(spaced(label)))
+
+
+def says_not_given(label: str) -> bool:
+    return says_prime_or_total(label) or bool(_CANCELLED.search(spaced(label)))
 
 
 def is_yes(text: str) -> bool:

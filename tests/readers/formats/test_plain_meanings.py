@@ -343,3 +343,30 @@ def test_a_dose_that_may_not_have_been_given_counts_with_a_warning(tmp_path, hea
     log, warnings = read_text(tmp_path, timed(f"bolus,{header}", "4,ok", f"6,{word}", step_min=120))
     assert log.insulin["units"].tolist() == [4, 6]
     assert "column 3 may mark 1 of its `bolus` amounts" in warnings
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Carbohidratos (raciones)", "Raciones", "HC", "Carbs (per 100 g)", "Bolus (suggested)", "Bolus (U/kg)", "Инсулин"],
+)
+def test_portions_advice_and_foreign_amounts_are_named_and_not_read(tmp_path, header):
+    log, warnings = read_text(tmp_path, csv(trace().assign(**{header: [4] + [None] * 47})))
+    assert (len(log.meals), len(log.insulin)) == (0, 0)
+    assert "column 3 is not read" in warnings
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Date;Heure;Glucides;Insuline rapide;Insuline lente",
+        "Fecha;Hora;Carbohidratos;Insulina rápida;Insulina lenta",
+        "Datum;Tijd;Koolhydraten;Kortwerkende insuline;Langwerkende insuline",
+        "Data;Godzina;Węglowodany;Bolus;Long-acting",
+        "Дата;Время;Углеводы;Bolus;Long-acting",
+    ],
+)
+def test_a_diary_in_another_language_gives_its_doses_and_meals(tmp_path, header):
+    log, _ = read_text(tmp_path, f"{header}\n14.03.2024;07:30;50;4;\n14.03.2024;22:00;;;18\n")
+    assert amounts(log.meals, "carbs_g") == {"07:30": 50}
+    assert amounts(log.insulin, "units", kind="bolus") == {"07:30": 4}
+    assert amounts(log.insulin, "units", kind="long_acting") == {"22:00": 18}

@@ -14,13 +14,13 @@ _NAMES = {
     "eventtime readingtime localtime localdatetime datetimelocal timelocal timestamplocal timeutc datetimeutc "
     "timestamputc utctime epoch unixtime datumzeit datumuhrzeit zeitstempel zeitpunkt zeit uhrzeit horodatage "
     "dateheure dateetheure heure fechahora fechayhora hora dataora dataeora ora datumtijd tijdstempel tijd "
-    "tidpunkt tid",
-    "date": "date datum fecha data dato localdate eventdate readingdate day",
+    "tidpunkt tid godzina czas время",
+    "date": "date datum fecha data dato localdate eventdate readingdate day дата",
     "id": "patientid patient ptid subjectid subject subjid usubjid participantid participant personid person pnum "
     "id pid userid",
     "glucose": "sensorglucose cgm cgms udtcgms cgmglucose glucose historicglucose interstitialglucose sgv sg gl gluc "
     "glu bg bloodglucose bloodsugar egv cbg glukose glukosewert blutzucker bz glycemie glucosa glucemia glicemia "
-    "glucosio glukos",
+    "glucosio glukos glukoza глюкоза",
     "scan": "scanglucose scan",
     "fingerstick": "fingerstick fingersticks fingerprick finger smbg mbg bgm meter calibration",
     "value": "value wert reading amount valeur valor valore waarde varde",
@@ -29,13 +29,15 @@ _NAMES = {
     "subtype eventsubtype description category parameter insulintype insulinkind insulinname",
     "bolus": "bolus bolusdose bolusinsulin insulinbolus bolusvolume bolusinjection bolusinjektion rapidinsulin "
     "rapidacting rapidactinginsulin fastinsulin fastacting fastactinginsulin insulin insulindose insulindelivered "
-    "insuline insulina",
-    "long_acting": "longacting longactinginsulin longactingdose longinsulin slowinsulin basalinjection basalinjektion",
+    "insuline insulina insulinerapide insulinarapida kortwerkendeinsuline",
+    "long_acting": "longacting longactinginsulin longactingdose longinsulin slowinsulin basalinjection basalinjektion "
+    "insulinelente insulinalenta langwerkendeinsuline",
     "basal_rate": "basalrate",
     "basal_dose": "basaldose basaldelivered",
     "basal_and_bolus": "basalandbolus basalbolus",
     "carbs": "carbs carb carbohydrate carbohydrates cho carbinput carbintake carbsize mealcarbs mealcarbohydrates kh "
-    "kohlenhydrate glucides carbohidratos carboidrati koolhydraten kolhydrater kulhydrater kulhydratermad chgr",
+    "kohlenhydrate glucides carbohidratos carboidrati koolhydraten kolhydrater kulhydrater kulhydratermad chgr "
+    "weglowodany углеводы",
     "protein": "protein proteins prot",
     "fat": "fat",
     "fibre": "fibre fiber",
@@ -78,7 +80,8 @@ _OTHER_MEASURE = re.compile(
 )
 _SUMMARY = re.compile(r"\b(mean|avg|average|median|sd|daily)\b")
 _ON_BOARD = re.compile(r"on ?board|\b(iob|cob|active)\b")
-_NOT_GRAMS = re.compile(r"exchange|serving|portion|\b(be|ke|khe)\b")
+_NOT_GRAMS = re.compile(r"exchange|echange|serving|por[tzc]ion|porties|racion|broteinheit|\b(be|ke|khe|ww|хе)\b")
+_NOT_TAKEN = re.compile(r"suggest|recommend|vorschlag|empfohlen|\b(per|pro|pour|por) ?(100|kg)|\b(u|iu|g) (100|kg)")
 _DOSE_UNIT = re.compile(r"\b(u|iu|ie|g|grams?)\b")
 _HOURLY = re.compile(r"\b(u|iu|ie|units?) ?(per )?(h|hr|hour)$")
 _LONG_ACTING = re.compile(
@@ -95,9 +98,11 @@ _PRIME_OR_TOTAL = re.compile(
 _CANCELLED = re.compile(r"cancel|abort|\b(not (delivered|given)|failed|deleted)\b|abgebrochen|annul|geloscht")
 _INSULIN_OR_FOOD = re.compile(
     r"basal|bolus|insul|inje[ck]|\bdos(e|es|is)\b|\bunits\b|carb|h[yi]drat|glucid|meal|food|snack|protein|"
-    r"[ck]orre[ck]tion|\b(cho|ch|kh|be|ke|khe|fat)\b"
+    r"[ck]orre[ck]tion|\b(cho|ch|hc|kh|fat)\b|weglowod|sacharid|hiilihyd|инсулин|болюс|углевод"
 )
-_SUGAR = re.compile(r"sugar|zucker|sukker|socker|\b(bg|bz|sg|gl|smbg|mbg|readings?)\b|finger")
+_SUGAR = re.compile(
+    r"sugar|zucker|sukker|socker|suiker|cukier|глюкоз|сахар|\b(bg|bz|sg|gl|smbg|mbg|readings?)\b|finger"
+)
 _PLAIN_WORDS = re.compile(
     r"basal|blood|long|acting|rapid|total|dose|delivered|correction|meal|sensor|local|display|internal|non|numeric|"
     r"servings|temporary|strip|scan|historic|readings|measurement|raw|rate|of|size|calories|exchanges|dose|sugar|\d\d?|"
@@ -114,7 +119,7 @@ def spaced(text: str) -> str:
 @lru_cache(maxsize=4096)
 def meaning(header: str) -> Meaning | None:
     words = spaced(header)
-    if _NOT_GRAMS.search(words):
+    if _NOT_GRAMS.search(words) or _NOT_TAKEN.search(words):
         return None
     if words.startswith("basal") and _HOURLY.search(words):
         return Meaning("basal_rate", 0)
@@ -212,7 +217,7 @@ def looks_wanted(header: str) -> bool:
         return True
     if _OTHER_MEASURE.search(spaced(re.sub(r"[(\[].*", "", header))) or re.search(r"\b(mol|iob|cob)\b", words):
         return False
-    patterns = (_GLUCOSE, _SUGAR, _INSULIN_OR_FOOD, _DOSE_UNIT)
+    patterns = (_GLUCOSE, _SUGAR, _INSULIN_OR_FOOD, _NOT_GRAMS, _DOSE_UNIT)
     return bool(unit_named(header) or any(each.search(words) for each in patterns) or insulin_speed(words))
 
 
@@ -250,7 +255,7 @@ def row_label(label: str) -> str:
         return "long_acting"
     if re.fullmatch(r"(before|after|pre|post) ?(the )?meal", words):  # the moment of a reading
         return ""
-    if _OTHER_MEASURE.search(words) or _INSULIN_OR_FOOD.search(words) or _ON_BOARD.search(words):
+    if any(each.search(words) for each in (_OTHER_MEASURE, _INSULIN_OR_FOOD, _NOT_GRAMS, _ON_BOARD)):
         return "other"
     for role, fits in (
         ("scan", "scan" in words),

@@ -370,3 +370,9 @@ def test_a_diary_in_another_language_gives_its_doses_and_meals(tmp_path, header)
     assert amounts(log.meals, "carbs_g") == {"07:30": 50}
     assert amounts(log.insulin, "units", kind="bolus") == {"07:30": 4}
     assert amounts(log.insulin, "units", kind="long_acting") == {"22:00": 18}
+
+
+def test_glucose_in_grams_per_litre_is_not_taken_for_mmol(tmp_path):
+    log, warnings = read_text(tmp_path, timed("Glycémie (g/L)", 2.4, 2.45, 2.5, 2.52))
+    assert values(log, "sensor") == [240, 245, 250, 252]
+    assert "column" not in warnings

@@ -16,7 +16,15 @@ from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.clocks import to_utc
 from glucast.readers.formats.source_settings import SourceSettings
 from glucast.readers.formats.stamps import Stamps, parse_stamps
-from glucast.readers.formats.values import as_text, is_blank, limit_side, parse_numbers, unit_named, unit_of_values
+from glucast.readers.formats.values import (
+    as_text,
+    is_blank,
+    is_in_grams_per_litre,
+    limit_side,
+    parse_numbers,
+    unit_named,
+    unit_of_values,
+)
 from glucast.vocabulary.logs import COLUMNS, TABLES, PatientLog, make_table
 from glucast.vocabulary.units import MGDL_PER_MMOL, Bools, Floats, GlucoseUnit
 
@@ -101,6 +109,8 @@ class Context:
             codes, words = pd.factorize(column[unread])
             side[unread] = np.array([limit_side(str(word)) for word in words])[codes]
         self._count(column.index, unread & (side == 0), np.isfinite(values) | (side != 0), "glucose values")
+        if is_in_grams_per_litre(header, values):
+            values, header = values * 100, "mg/dL"
         mgdl = values * (MGDL_PER_MMOL if self.unit(values, header) == "mmol/L" else 1)
         mgdl = np.select([side < 0, side > 0], limits_mgdl, mgdl)
         return pd.DataFrame({"mgdl": mgdl, "at_limit": side != 0}, column.index)

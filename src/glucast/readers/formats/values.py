@@ -71,6 +71,12 @@ def unit_named(header: str) -> GlucoseUnit | None:
     return "mg/dL" if re.search(r"mg[\W_]*(per[\W_]*)?dl|мг/дл", header, re.IGNORECASE) else None
 
 
+def is_in_grams_per_litre(header: str, values: Floats) -> bool:
+    """France's unit, in which no sensor or meter reads over 6."""
+    named = re.search(r"(?i)(?<![a-zµ])g ?/ ?l\b", header) and not unit_named(header)
+    return bool(named and (values > 0).any() and np.median(values[values > 0]) <= 6)
+
+
 def unit_of_values(values: Floats) -> GlucoseUnit | None:
     """The unit that the size of the values shows, if it does."""
     values = values[values > 0]

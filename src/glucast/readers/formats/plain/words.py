@@ -165,7 +165,7 @@ def _sounded(header: str) -> Meaning | None:
 
 def _which_glucose(header: str, found: Meaning) -> Meaning | None:
     words = spaced(header)
-    if _OTHER_MEASURE.search(words) or _SUMMARY.search(words) or _DOSE_UNIT.search(words):
+    if _OTHER_MEASURE.search(words) or _SUMMARY.search(words) or _DOSE_UNIT.search(words.removesuffix("g l")):
         return None
     if "scan" in words:
         return Meaning("scan", LIKELY)

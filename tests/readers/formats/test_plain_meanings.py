@@ -376,3 +376,17 @@ def test_glucose_in_grams_per_litre_is_not_taken_for_mmol(tmp_path):
     log, warnings = read_text(tmp_path, timed("Glycémie (g/L)", 2.4, 2.45, 2.5, 2.52))
     assert values(log, "sensor") == [240, 245, 250, 252]
     assert "column" not in warnings
+
+
+@pytest.mark.parametrize("between", [",", " "])
+def test_am_and_pm_may_have_a_column_of_their_own(tmp_path, between):
+    rows = ["12:10,AM,1", "7:30,AM,2", "12:15,PM,3", "7:30,PM,4", "21:00,,5"]
+    text = f"Date{between}Time,AM/PM,Bolus\n" + "".join(f"3/14/2024{between}{row}\n" for row in rows)
+    log, _ = read_text(tmp_path, text)
+    assert amounts(log.insulin, "units") == {"00:10": 1, "07:30": 2, "12:15": 3, "19:30": 4, "21:00": 5}
+
+
+def test_a_column_of_time_zones_is_named_until_the_zone_is_set(tmp_path):
+    text = csv(trace().assign(timezone="-05:00"))
+    assert "column 3 may give its times' zone" in read_text(tmp_path, text, "{}")[1]
+    assert "column 3" not in read_text(tmp_path, text, "timezone: America/Bogota")[1]

@@ -134,6 +134,13 @@ def join_date_and_clock(dates: pd.Series, clocks: pd.Series) -> pd.Series:
     return (days + " " + hours).where(timed | days.isna(), "no time")  # a date alone would pass for midnight
 
 
+def with_half_of_day(stamps: pd.Series, halves: pd.Series) -> pd.Series:
+    """Adds AM or PM from a column of its own to the stamps that end in an hour from 1 to 12."""
+    text = stamps.astype("str")
+    is_open = text.str.contains(r"[T\s](?:0?[1-9]|1[0-2])[:.h]\d\d(?:[:.]\d\d)?$")
+    return text.mask(is_open, text + " " + halves.astype("str").fillna("")).str.strip() if is_open.any() else stamps
+
+
 def _from_numbers(numbers: Floats) -> Stamps:
     """Unix time in seconds or a finer unit, or a spreadsheet's days since 1900."""
     typical = np.median(numbers[numbers > 0]) if (numbers > 0).any() else 0.0

@@ -66,6 +66,10 @@ class Column:
         return self.cells.head(1000).nunique() <= _MOST_LABELS and not self.amounts and bool(self.filled.any())
 
     @cached_property
+    def holds_am_or_pm(self) -> bool:
+        return self.is_wordy and all(re.fullmatch(r"([ap]\.? ?m\.?)?", folded(text)) for text in self.labels[1])
+
+    @cached_property
     def marks_fingersticks(self) -> bool:
         """Whether it is a column such as `is_calibration`, of yes and no."""
         return words.row_label(self.header) == "fingerstick" and all(map(words.is_yes_or_no, self.labels[1]))

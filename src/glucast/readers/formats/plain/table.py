@@ -16,9 +16,9 @@ from glucast.readers.formats.plain.columns import Told, has_told_columns, is_hea
 from glucast.readers.formats.plain.layout import Layout, choose_layout
 from glucast.readers.formats.plain.people import build_log, rows_by_id
 from glucast.readers.formats.plain.shapes import sheets_with_tables, tables_in
-from glucast.readers.formats.plain.words import AMOUNTS
+from glucast.readers.formats.plain.words import AMOUNTS, says_zone
 from glucast.readers.formats.source_settings import SourceSettings
-from glucast.readers.formats.stamps import Stamps, join_date_and_clock, offset_named
+from glucast.readers.formats.stamps import Stamps, join_date_and_clock, offset_named, with_half_of_day
 from glucast.vocabulary.logs import PatientLog
 from glucast.vocabulary.units import Ints
 
@@ -67,9 +67,17 @@ def _read_table(table: pd.DataFrame, context: Context, vouched: bool = False) ->
 
 def _stamps(layout: Layout, context: Context) -> Stamps:
     column = layout["time" if "time" in layout else "date"]
-    joined = "time" in layout and "date" in layout
-    stamps = context.stamps(join_date_and_clock(layout["date"].cells, column.cells) if joined else column.cells)
-    return Stamps(stamps.clock, np.where(np.isnan(stamps.offset_min), offset_named(column.header), stamps.offset_min))
+    cells = column.cells
+    if "time" in layout and "date" in layout:
+        cells = join_date_and_clock(layout["date"].cells, cells)
+    if halves := next((each for each in layout.others if each.holds_am_or_pm), None):
+        cells = with_half_of_day(cells, halves.cells)
+    stamps = context.stamps(cells)
+    offset_min = np.where(np.isnan(stamps.offset_min), offset_named(column.header), stamps.offset_min)
+    zones = next((each for each in layout.others if says_zone(each.header) and each.filled.any()), None)
+    if zones and not context.settings.timezone and np.isnan(offset_min).all():  # the times may be local, or in UTC
+        context.warn(f"{zones} may give its times' zone, but is not read: set `timezone` in source.yaml")
+    return Stamps(stamps.clock, offset_min)
 
 
 def _read_tables(tables: Sequence[pd.DataFrame], context: Context) -> Iterator[PatientLog]:

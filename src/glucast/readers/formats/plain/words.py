@@ -189,6 +189,10 @@ def says_sensor(text: str) -> bool:
     return bool(_SENSOR.search(spaced(text)))
 
 
+def says_zone(header: str) -> bool:
+    return bool(re.search(r"time ?zone|zeitzone|fuseau|\btz\b|(utc|gmt) ?offset", spaced(header)))
+
+
 def says_blood(text: str) -> bool:
     """People write "blood glucose" for a meter's values and for a sensor's."""
     return bool(_BLOOD.search(spaced(text))) and not says_sensor(text)

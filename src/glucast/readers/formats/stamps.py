@@ -24,6 +24,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25_569
 _DAY_NUMBER, _DAY_FRACTION = r"[2-6]\d{4}([.,]0+)?", r"0[.,]\d{3,}"
 _MIDNIGHT = r"(?i)[T ]+(?:00?|12):00(?::00(?:\.0+)?)?(?: ?AM)?$"
+_OFFSET = r"(UTC|GMT)?[+-]\d\d?:?(\d\d)?"
 _STAMP = (
     r"(?i)^(?P<date>.+?)(?:[T\s\x{a0},:_]+(?P<clock>\d{1,2}[:.h]\d\d(?:[:.]\d\d)?)(?P<fraction>[.,]\d+)?"
     r"[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?[\s\x{a0}]?m\.?)?\s*(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?:?\d?\d?)?)?$"
@@ -109,6 +110,11 @@ def offset_named(header: str) -> float:
     """The minutes from UTC that a header such as `time (UTC+1)` gives, or NaN."""
     named = re.search(r"(?i)(?:utc|gmt) ?([+-]\d\d?:?(?:\d\d)?)?", header)
     return _parse_offset(named[1] or "Z") if named else np.nan
+
+
+def parse_offsets(column: pd.Series) -> Floats:
+    """The minutes from UTC in cells such as `GMT+01:00`, and NaN in all others."""
+    return _each(as_text(column), lambda cell: _parse_offset(cell) if re.fullmatch(_OFFSET, cell) else np.nan)
 
 
 def _sample(column: pd.Series) -> pd.Series:

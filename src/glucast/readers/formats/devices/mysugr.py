@@ -13,7 +13,7 @@ from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.base import Context, Reader
 from glucast.readers.formats.devices.events import Events
 from glucast.readers.formats.devices.headers import Columns, header_row, load_diary, locate, names_no_patient
-from glucast.readers.formats.stamps import Stamps
+from glucast.readers.formats.stamps import Stamps, parse_offsets
 from glucast.readers.formats.values import folded
 from glucast.vocabulary.logs import PatientLog
 
@@ -63,9 +63,8 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
 
 def _with_offsets(stamps: Stamps, zones: pd.Series) -> Stamps:
     """Newer exports give each entry's offset, such as `GMT+01:00`."""
-    sign, hours, rest_min = (part for _, part in zones.str.extract(r"^(?:GMT|UTC)?([+-])(\d\d?):?(\d\d)?$").items())
-    offset_min = np.where(sign == "-", -1, 1) * (hours.astype(float) * 60 + rest_min.astype(float).fillna(0))
-    return replace(stamps, offset_min=np.where(offset_min.notna(), offset_min, stamps.offset_min))
+    offset_min = parse_offsets(zones)
+    return replace(stamps, offset_min=np.where(np.isnan(offset_min), stamps.offset_min, offset_min))
 
 
 def _boluses(columns: Columns, context: Context) -> pd.Series:

@@ -390,3 +390,7 @@ def test_a_column_of_time_zones_is_named_until_the_zone_is_set(tmp_path):
     text = csv(trace().assign(timezone="-05:00"))
     assert "column 3 may give its times' zone" in read_text(tmp_path, text, "{}")[1]
     assert "column 3" not in read_text(tmp_path, text, "timezone: America/Bogota")[1]
+
+
+def test_an_insulin_s_strength_is_not_taken_for_an_amount_per_100_g():
+    assert meaning("Bolus (U-100)").role == "bolus"

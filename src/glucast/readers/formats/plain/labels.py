@@ -121,8 +121,8 @@ class RowLabels:
                     )
                 if (doubtful := marked & ~certain).any():
                     self._context.warn(
-                        f"{column} may mark {doubtful.sum():,} of its `{role}` amounts as cancelled, priming or totals, "
-                        f"but they count: remove those rows, or if they were given, {column.advice('`ignore`')}"
+                        f"{column} may mark {doubtful.sum():,} of its `{role}` amounts as cancelled, priming or "
+                        f"totals, but they count: remove those rows, or if they were given, {column.advice('`ignore`')}"
                     )
         return left_out
 

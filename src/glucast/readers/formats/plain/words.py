@@ -81,7 +81,7 @@ _OTHER_MEASURE = re.compile(
 _SUMMARY = re.compile(r"\b(mean|avg|average|median|sd|daily)\b")
 _ON_BOARD = re.compile(r"on ?board|\b(iob|cob|active)\b")
 _NOT_GRAMS = re.compile(r"exchange|echange|serving|por[tzc]ion|porties|racion|broteinheit|\b(be|ke|khe|ww|хе)\b")
-_NOT_TAKEN = re.compile(r"suggest|recommend|vorschlag|empfohlen|\b(per|pro|pour|por) ?(100|kg)|\b(u|iu|g) (100|kg)")
+_NOT_TAKEN = re.compile(r"suggest|recommend|vorschlag|empfohlen|\b(per|pro|pour|por|g) ?100 ?g|\b(per|u|iu|g) kg")
 _DOSE_UNIT = re.compile(r"\b(u|iu|ie|g|grams?)\b")
 _HOURLY = re.compile(r"\b(u|iu|ie|units?) ?(per )?(h|hr|hour)$")
 _LONG_ACTING = re.compile(
@@ -93,7 +93,8 @@ _RAPID = re.compile(
 )
 _BOLUS_PARTS = {"meal": r"\b(meal|food|maltid|mahlzeit|repas|comida)\b", "correction": r"\b[ck]orre[ck]\w*"}
 _PRIME_OR_TOTAL = re.compile(
-    r"\b(prim(e|ed|ing)|fill(ed|ing)?|air ?shot|purge|cebado|totale?s?|sum|summe)\b|full(en|ung)\b|entluft|gesamt|tagessumme"
+    r"\b(prim(e|ed|ing)|fill(ed|ing)?|air ?shot|purge|cebado|totale?s?|sum|summe)\b|"
+    r"full(en|ung)\b|entluft|gesamt|tagessumme"
 )
 _CANCELLED = re.compile(r"cancel|abort|\b(not (delivered|given)|failed|deleted)\b|abgebrochen|annul|geloscht")
 _INSULIN_OR_FOOD = re.compile(

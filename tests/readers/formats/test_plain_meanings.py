@@ -394,3 +394,11 @@ def test_a_column_of_time_zones_is_named_until_the_zone_is_set(tmp_path):
 
 def test_an_insulin_s_strength_is_not_taken_for_an_amount_per_100_g():
     assert meaning("Bolus (U-100)").role == "bolus"
+
+
+@pytest.mark.parametrize(("header", "grams"), [("Raciones HC", 48), ("BE (12 g)", 48), ("Carbs per serving (g)", 4)])
+def test_portions_that_are_named_as_carbs_need_their_size(tmp_path, header, grams):
+    text, told = timed(f"bolus,{header}", "3,4"), f"timezone: UTC\ncolumns: {{carbs: {header}}}"
+    log, warnings = read_text(tmp_path, text, told)
+    assert log.meals.empty == ("`grams_per_exchange`" in warnings) == (grams != 4)
+    assert read_text(tmp_path, text, told + "\ngrams_per_exchange: 12")[0].meals["carbs_g"].tolist() == [grams]

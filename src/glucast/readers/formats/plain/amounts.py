@@ -55,8 +55,20 @@ def _glucose_column(layout: Layout) -> Column:
     return layout["glucose" if "glucose" in layout else "value"]
 
 
+def _numbers(cells: pd.Series, role: str, context: Context) -> Floats:
+    numbers = context.numbers(cells, whole=role == "steps").to_numpy()
+    if role != "carbs" or not words.says_portions(str(cells.name)):
+        return numbers
+    if not (grams := context.settings.grams_per_exchange):
+        context.warn(
+            f"{words.quoted(str(cells.name))} gives carbohydrate in portions of unknown size, which are left out: "
+            "set `grams_per_exchange` in source.yaml"
+        )
+    return numbers * (grams or np.nan)
+
+
 def _summed(columns: list[pd.Series], role: str, context: Context) -> Floats:
-    parts = np.array([context.numbers(each, whole=role == "steps").to_numpy() for each in columns])
+    parts = np.array([_numbers(each, role, context) for each in columns])
     return parts[0] if len(parts) == 1 else np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
 
 

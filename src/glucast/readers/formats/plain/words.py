@@ -190,6 +190,12 @@ def says_sensor(text: str) -> bool:
     return bool(_SENSOR.search(spaced(text)))
 
 
+def says_portions(header: str) -> bool:
+    """`Carbs per serving (g)` is grams, and `BE (12 g)` is not."""
+    words = spaced(header)
+    return bool(_NOT_GRAMS.search(words)) and not re.search(r"(?<!\d )\b(g|grams?|gramm|gramos)\b", words)
+
+
 def says_zone(header: str) -> bool:
     return bool(re.search(r"time ?zone|zeitzone|fuseau|\btz\b|(utc|gmt) ?offset", spaced(header)))
 

@@ -1,4 +1,5 @@
 # Outputs persist so that a stage redoes only the patients whose inputs, code or settings changed.
+# A store's `_key` is a hash of all its patients. Depending on it spares DVC looking at each of their files.
 stages:
   code:
     desc: Fingerprint the installed glucast's code for each stage
@@ -21,7 +22,7 @@ stages:
   validate:
     desc: Set bad rows aside and check the rest with Great Expectations
     cmd: glucast stage validate
-    deps: [data/ingested, data/code/validate]
+    deps: [data/ingested/_key, data/code/validate]
     params: [validate]
     outs:
       - data/validated: {persist: true}
@@ -30,14 +31,14 @@ stages:
   features:
     desc: Build each patient's feature store
     cmd: glucast stage features
-    deps: [data/validated, data/code/features]
+    deps: [data/validated/_key, data/code/features]
     outs:
       - data/features: {persist: true}
 
   cohort:
-    desc: Freeze the rows that population models learn from; most nights this changes nothing
+    desc: Freeze what population models learn from, and where each backtest starts; most nights this changes nothing
     cmd: glucast stage cohort
-    deps: [data/features, data/code/cohort]
+    deps: [data/features/_key, data/code/cohort]
     params: [cohort]
     outs:
       - data/cohort: {persist: true}
@@ -45,7 +46,7 @@ stages:
   tune:
     desc: Search each family's settings with Optuna
     cmd: glucast stage tune
-    deps: [data/cohort, data/code/tune]
+    deps: [data/cohort/rows.json, data/code/tune]
     params: [seed, tune]
     outs:
       - models/studies: {persist: true}
@@ -55,7 +56,12 @@ stages:
   train:
     desc: Train the population models, then each patient's layer and blend
     cmd: glucast stage train
-    deps: [data/features, data/cohort, models/tuned.json, data/code/train]
+    deps:
+      - data/features/_key
+      - data/cohort/manifest.json
+      - data/cohort/rows.json
+      - models/tuned.json
+      - data/code/train
     params: [seed, train, alarms.snooze_min]
     outs:
       - models/population: {persist: true}
@@ -64,7 +70,13 @@ stages:
   evaluate:
     desc: Backtest every model on the last fifth of each patient's readings
     cmd: glucast stage evaluate
-    deps: [data/features, models/population, models/patients, data/code/evaluate]
+    deps:
+      - data/features/_key
+      - data/cohort/manifest.json
+      - data/cohort/rows.json
+      - models/population
+      - models/patients/_key
+      - data/code/evaluate
     params: [alarms.false_per_day, alarms.snooze_min]
     outs:
       - results/predictions: {persist: true}
@@ -75,9 +87,15 @@ stages:
       - results/metrics.json: {cache: false}
 
   refit:
-    desc: Fit each patient's candidate for serving on all but the newest days
+    desc: Fit the candidates for serving, population models included, on all but the newest days
     cmd: glucast stage refit
-    deps: [data/features, data/cohort, models/population, data/code/refit]
+    deps:
+      - data/features/_key
+      - data/cohort/manifest.json
+      - data/cohort/rows.json
+      - models/population
+      - models/patients/_key
+      - data/code/refit
     params: [gate.days, train.personal_min_days, alarms.snooze_min]
     outs:
       - models/candidates: {persist: true}

@@ -55,4 +55,5 @@ nightly:
   webhook: null  # URL that gets summaries, failures and alarms; GLUCAST_WEBHOOK overrides it and stays out of Git
   stale_days: 2.0  # warn when a patient's newest reading is older than this
   drift: 0.15  # warn when the serving model's error, relative to persistence, has risen by this share
+  thin_after_days: null  # of older nights, keep the data of one a week, then one a month; null keeps all. Figures stay
   keep_nights: null  # each night prunes all but this many recorded nights; null keeps them all

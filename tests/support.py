@@ -21,12 +21,12 @@ SHARED = REPOSITORY.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the real data in ../shared, which is absent")
 
 
-def run(*command, cwd, check=True, env=None):
+def run(*command, cwd, check=True, env=None, answer=None):
     """Runs `glucast`, `dvc` or `git` as a user would."""
     program, *arguments = map(str, command)
     launch = [program] if program == "git" else [sys.executable, "-m", program]
     environment = tool_environment() | {"COLUMNS": "160"} | (env or {})
-    done = subprocess.run([*launch, *arguments], cwd=cwd, env=environment, capture_output=True, text=True)
+    done = subprocess.run([*launch, *arguments], cwd=cwd, env=environment, input=answer, capture_output=True, text=True)
     assert not check or done.returncode == 0, done.stdout + done.stderr
     return done
 

@@ -14,8 +14,10 @@ from glucast.models.family import FAMILIES, Family, Outlook
 from glucast.training.layer import Layer
 from glucast.vocabulary.logs import minutes
 from glucast.vocabulary.units import HORIZONS_MIN
+from glucast.workspace.storage import file_digest
 from tests.support import (
     EVERY_FAMILY,
+    QUICK,
     copy_workspace,
     make_workspace,
     run_stages,
@@ -101,8 +103,8 @@ def test_the_origins_are_the_last_fifth_of_the_readings_and_each_target_is_a_rea
 
 def test_no_training_target_reaches_the_block_that_follows(trained):
     reach = np.array(HORIZONS_MIN) + 2.5
-    held_out = training_rows(trained.cohort, hold_out=True).table
-    for rows, log in zip(member_rows(trained.cohort), simulated_tables().values(), strict=True):
+    held_out = training_rows(trained, hold_out=True).table
+    for rows, log in zip(member_rows(trained), simulated_tables().values(), strict=True):
         backtest_from = time_at(log, 0.8).timestamp() / 60
         assert (rows.origins[:, None] + reach)[np.isfinite(rows.changes)].max() < backtest_from
         own = held_out.take(held_out.patient_code == rows.patient_code[0])
@@ -155,17 +157,23 @@ def test_blend_and_band_come_from_rows_that_the_models_had_not_seen(trained, tmp
     assert rows["actual"].between(rows["lower"], rows["upper"]).mean() > 0.8
 
 
-def test_the_candidate_learns_from_the_backtest_but_not_from_the_days_that_judge_it(trained, tmp_path):
-    log, layers = simulated_tables()["ash"], []
+def test_the_candidates_learn_from_the_backtest_but_not_from_the_days_that_judge_them(trained, tmp_path):
+    log, learnt = simulated_tables()["ash"], []
     gate_from = reading_times(log).iloc[-1] - pd.Timedelta(days=1)
-    for name, table in (("same", log), ("other", altered_from(log, gate_from))):
+    for name, moment in (("same", None), ("gate", gate_from), ("backtest", gate_from - pd.Timedelta(hours=12))):
         workspace = copy_workspace(trained, tmp_path / name)
-        set_params(workspace.params, {"gate.days": 1})
-        write_source(workspace, "ash", table)
-        run_stages(workspace, "ingest", "validate", "features", "refit")
-        layers.append(Layer.load(workspace.candidates / "ash" / "ensemble"))
-    same, other = layers
-    assert same.trained_through == minutes(pd.DatetimeIndex([gate_from]))[0]
-    assert same.days > Layer.load(trained.patients / "ash").days + 1
-    np.testing.assert_array_equal(same.correction.weights, other.correction.weights)
-    np.testing.assert_array_equal(same.band_scale, other.band_scale)
+        set_params(
+            workspace.params, QUICK | {"gate.days": 1, "cohort.revision": 1, "train.families": ["ridge", "ffnn"]}
+        )
+        write_source(workspace, "ash", altered_from(log, moment) if moment else log)
+        run_stages(workspace, "ingest", "validate", "features", "cohort", "train", "refit")
+        folders = (
+            workspace.candidate_population / "ridge",
+            workspace.candidate_population / "ffnn",
+            workspace.candidates / "ash/ensemble",
+        )
+        learnt.append(np.array([file_digest(folder / "model.safetensors") for folder in folders]))
+        assert Layer.load(folders[-1]).trained_through == minutes(pd.DatetimeIndex([gate_from]))[0]
+    same, other_gate, other_backtest = learnt
+    assert (same == other_gate).all()
+    assert (same != other_backtest).all()

@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from glucast.cohort.manifest import eligible, freeze, reason_to_move
-from glucast.cohort.rows import TrainingRows, frozen_rows
+from glucast.cohort.manifest import eligible, freeze, reason_to_move, with_splits
+from glucast.cohort.rows import TrainingRows, frozen_rows, recent_rows_too
 from glucast.errors import GlucastError
 from glucast.features.build import build_features
 from glucast.features.store import Summary
+from glucast.vocabulary.units import HORIZONS_MIN
 from glucast.workspace.settings import CohortSettings
-from tests.made_up import DAY, validated_log
+from tests.made_up import DAY, START_MIN, validated_log
 
 SETTINGS = CohortSettings()
 PATIENT = Summary("UTC", False, True, 10_000, 8000, newest=40 * DAY, calibrate_from=27 * DAY, backtest_from=32 * DAY)
@@ -29,7 +30,32 @@ PATIENTS = {"ash": PATIENT, "birch": PATIENT}
     ],
 )
 def test_the_cohort_moves_only_for_its_stated_reasons(patients, settings, reason):
-    assert reason_to_move(freeze(PATIENTS, SETTINGS), patients, settings) == reason
+    assert reason_to_move(freeze(PATIENTS, SETTINGS, 3), patients, settings) == reason
+
+
+@pytest.mark.parametrize(
+    ("changes", "moves"),
+    [
+        ({"readings": 11_999, "newest": 46 * DAY}, False),
+        ({"readings": 12_000}, True),
+        ({"readings": 8000}, True),
+        ({"newest": 31 * DAY}, True),
+        ({"test_from": 33 * DAY}, True),
+    ],
+)
+def test_a_split_stays_until_the_record_has_changed_by_a_fifth(changes, moves):
+    frozen = with_splits(freeze(PATIENTS, SETTINGS, 3), PATIENTS, SETTINGS)
+    later = replace(PATIENT, backtest_from=33 * DAY, **changes)
+    now = with_splits(frozen, {"ash": later, "birch": PATIENT, "new": later}, SETTINGS)
+    assert [each.backtest_from / DAY for each in now.splits.values()] == [33 if moves else 32, 32, 33]
+    assert now.identity == frozen.identity
+
+
+def test_the_candidates_rows_end_at_the_gate_and_no_target_reaches_it():
+    log = validated_log(np.arange(0, 30 * DAY + 1, 5))
+    (member,) = freeze({"ash": Summary.of(log, "v1")}, SETTINGS, 3).members.values()
+    rows = recent_rows_too(build_features(log), member)
+    assert (rows.origins[:, None] + HORIZONS_MIN)[np.isfinite(rows.changes)].max() == START_MIN + 27 * DAY - 5
 
 
 def test_patients_who_opt_out_or_have_no_truth_stay_out():
@@ -40,12 +66,12 @@ def test_patients_who_opt_out_or_have_no_truth_stay_out():
 
 
 def test_long_logs_share_the_rows_that_short_ones_leave():
-    members = freeze(PATIENTS | {"cedar": replace(PATIENT, learnable=2000)}, CohortSettings(max_rows=12_000)).members
+    members = freeze(PATIENTS | {"cedar": replace(PATIENT, learnable=2000)}, CohortSettings(max_rows=12_000), 3).members
     assert members["ash"].quota == 5000
 
 
 def test_a_great_many_patients_are_sampled():
-    members = freeze({f"p{number}": PATIENT for number in range(5000)}, SETTINGS).members
+    members = freeze({f"p{number}": PATIENT for number in range(5000)}, SETTINGS, 3).members
     assert len(members) == 300
     assert sum(member.quota for member in members.values()) <= SETTINGS.max_rows
 
@@ -53,7 +79,7 @@ def test_a_great_many_patients_are_sampled():
 def test_frozen_rows_keep_to_the_quota_and_end_in_an_unbroken_run():
     log = validated_log(np.arange(0, 20 * DAY, 5))
     table = build_features(log)
-    (member,) = freeze({"ash": Summary.of(log, table)}, CohortSettings(max_rows=1000)).members.values()
+    (member,) = freeze({"ash": Summary.of(log, "v1")}, CohortSettings(max_rows=1000), 3).members.values()
     rows = frozen_rows(table, member)
     assert len(rows) == 1000
     assert rows.origins[0] == table.origins[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glucast.evaluation.alarms import score_alarms, summarise_alarms, warnings_min
+from glucast.evaluation.alarms import rule_rates, score_alarms, summarise_alarms, warnings_min
 from glucast.features.build import build_features
 from glucast.workspace.settings import AlarmSettings
 from tests.made_up import DAY, validated_log
@@ -26,7 +26,7 @@ def scored(lows_from, at_risk, flag=""):
     low = np.isin(TIMES, [start + each for start in lows_from for each in range(0, 31, 5)])
     rows = build_features(validated_log(TIMES, np.where(low, 60.0, 130.0), flag))
     chances = np.column_stack([np.isin(TIMES, at_risk), np.zeros(len(TIMES))])
-    scores, raised = score_alarms(rows, rows, chances, LAYER, AlarmSettings())
+    scores, raised = score_alarms(rule_rates(rows, 45), rows, chances, LAYER, AlarmSettings())
     return scores, TIMES[raised["low"]].tolist()
 
 

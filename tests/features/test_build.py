@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from glucast.features.build import build_features
-from glucast.features.store import load_features, save_features
+from glucast.features.build import build_features, build_stretch
+from glucast.features.store import read_rows, write_rows
 from glucast.vocabulary.units import HORIZONS_MIN
+from glucast.workspace.partitions import partitions
+from tests.features.pinned_patient import pinned_log
 from tests.made_up import DAY, START_MIN, table, validated_log, wandering
 
 
@@ -127,6 +129,15 @@ def test_one_reading_makes_one_row():
 
 def test_the_store_gives_back_what_it_was_given(tmp_path):
     features = build_features(busy_log(0, 5, 1))
-    (folder := tmp_path / "ash").mkdir()
-    save_features(features, folder)
-    np.testing.assert_equal(vars(load_features(folder)), vars(features))
+    write_rows(features, path := tmp_path / "rows.parquet")
+    np.testing.assert_equal(vars(read_rows(partitions(path), "ash", "v1", features.split)), vars(features))
+
+
+def test_a_stretch_has_the_rows_of_the_whole_log_and_a_new_day_changes_no_digit_of_an_earlier_one():
+    log, start, end = pinned_log(), START_MIN + 33 * DAY, START_MIN + 39 * DAY
+    whole, stretch = build_features(log).since(start), build_stretch(log, start, end)
+    assert_same_inputs(stretch, whole.take(whole.origins < end))
+    np.testing.assert_array_equal(stretch.changes, whole.changes[: len(stretch)])
+    np.testing.assert_array_equal(stretch.events, whole.events[: len(stretch)])
+    sooner = build_stretch(log.between(0, start + 2 * DAY), start, end)
+    np.testing.assert_array_equal(sooner.inputs, stretch.inputs[: len(sooner)])

@@ -14,6 +14,7 @@ from glucast.live.known import known_at
 from glucast.live.moments import parse_moment
 from glucast.models.family import ENSEMBLE
 from glucast.training.layer import Layer
+from glucast.training.population import FINAL
 from glucast.validation.clean import COPIED, clean_log
 from glucast.workspace.settings import Settings
 from glucast.workspace.storage import KEY_FILE
@@ -34,6 +35,8 @@ def refusal_of(call, *arguments, **options):
 def test_the_live_path_gives_the_backtests_numbers_for_the_same_model_and_moment(workspace, patient):
     shutil.rmtree(candidate := workspace.candidates / patient / ENSEMBLE)
     shutil.copytree(workspace.patients / patient, candidate)
+    shutil.rmtree(workspace.candidate_population)
+    shutil.copytree(workspace.population / FINAL, workspace.candidate_population)
     backtest = pd.read_parquet(workspace.predictions, filters=[("patient", "==", patient), ("model", "==", ENSEMBLE)])
     risks = pd.read_parquet(workspace.scores / patient / "risks.parquet").set_index("origin")
     since_gap = risks.index.to_series().diff(2) < 40 * MINUTE

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from glucast.cli import build_app
 from glucast.vocabulary.logs import PatientLog, make_table
 from glucast.workspace import Workspace
+from glucast.workspace.log_store import save_log
 from tests.support import run
 
 USUAL = {"--glucose": 120, "--carbs": 50, "--bolus": 5}
@@ -27,13 +28,14 @@ def save_patient(workspace, name, meals=60, apart_min=300, boluses=True, rise=1.
         return make_table(which, {"time": times, **columns})
 
     (workspace.validated / name).mkdir(parents=True)
-    PatientLog(
+    log = PatientLog(
         name,
         "UTC",
         glucose=table("glucose", read, mgdl=mgdl).assign(flag=""),
         insulin=table("insulin", starts, kind="bolus", units=units) if boluses else make_table("insulin"),
         meals=table("meals", starts, carbs_g=carbs, fat_g=rng.uniform(5, 30, meals)),
-    ).save(workspace.validated / name)
+    )
+    save_log(log, workspace.validated / name)
 
 
 @pytest.fixture(scope="module")

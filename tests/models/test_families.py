@@ -26,7 +26,7 @@ LEARNERS = [name for name in FAMILIES if name != "persistence"]
 
 @pytest.fixture(scope="module")
 def later(trained):
-    return weighted([calibration_rows(member) for member in member_rows(trained.cohort)])
+    return weighted([calibration_rows(member) for member in member_rows(trained)])
 
 
 @pytest.mark.parametrize("name", LEARNERS)
@@ -40,7 +40,7 @@ def test_each_family_beats_persistence_on_later_rows_also_for_a_stranger(trained
 @pytest.mark.parametrize("name", LEARNERS)
 def test_a_model_forecasts_the_same_after_it_is_stored_without_pickle(trained, later, name, tmp_path):
     family = find_family(name)
-    model = family.fit(training_rows(trained.cohort, True).sample(400, 0), family.defaults, Effort(1, 0))
+    model = family.fit(training_rows(trained, True).sample(400, 0), family.defaults, Effort(1, 0))
     model.save(tmp_path)
     assert {path.suffix for path in tmp_path.rglob("*.*")} <= {".json", ".safetensors", ".txt"}
     np.testing.assert_array_equal(

@@ -16,7 +16,13 @@ from tests.support import write_source
 
 def changed_folders(before, after):
     changed = (path for path in {*before, *after} if before.get(path) != after.get(path))
-    return {path.split("/")[0] for path in changed} - {"ingest.json"}
+    return {path.split("/")[0] for path in changed} - {
+        "ingest.json",
+        "_key",
+        "by_patient.parquet",
+        "by_model.parquet",
+        "alarms.parquet",
+    }
 
 
 def stored_readings(workspace, patient):
@@ -36,7 +42,7 @@ def test_new_readings_for_one_patient_redo_that_patient_alone(workspace, clinic)
     done = night(workspace)
 
     assert (done.patients_retrained, done.cohort_moved) == (["ash"], False)
-    for store in ("ingested", "features", "patients", "candidates"):
+    for store in ("ingested", "features", "scores", "candidates"):
         assert changed_folders(*(contents(getattr(each, store)) for each in (clinic, workspace))) == {"ash"}
     assert contents(workspace.population) == contents(clinic.population)
     assert versions(workspace) == {"ash": 2, "birch": 1}

@@ -5,13 +5,14 @@ import re
 import signal
 import subprocess
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import httpx
 import psutil
 import pytest
 
 from glucast.errors import GlucastError
-from glucast.nightly.launch import deployment_settings, serve
+from glucast.nightly.launch import deployment_settings, next_run
 from glucast.nightly.night import run_night
 from glucast.nightly.restore import restore
 from glucast.nightly.tags import git, night_tags
@@ -181,9 +182,23 @@ def test_dvc_compares_two_nights(site, nights):
     assert all(f'"rev": "{night}"' in page for night in nights)
 
 
+def test_dvc_shows_how_the_served_models_really_did(site, nights):
+    diff = json.loads(run("dvc", "metrics", "diff", *nights, "--json", cwd=site.root).stdout)[
+        "results/served/metrics.json"
+    ]
+    assert diff["patients"] == {"old": 0, "new": 1, "diff": 1}
+    assert diff["ratio_60"]["new"] == last_night(site).served["ratio_60"]
+    assert (
+        "results/served/metrics.json"
+        in json.loads(run("dvc", "metrics", "show", "--json", cwd=site.root).stdout)[""]["data"]
+    )
+    run("dvc", "plots", "diff", *nights, cwd=site.root)
+    assert "Served forecasts by night" in (site.root / "dvc_plots/index.html").read_text()
+
+
 def test_the_remote_gets_the_stores_but_no_raw_file_and_no_name(site, nights):
     pushed, cached = (contents(folder / "files") for folder in (site.root.parent / "remote", site.root / ".dvc/cache"))
-    assert all(path.read_bytes() in pushed.values() for path in site.ingested.rglob("*.parquet"))
+    assert all(path.read_bytes() in pushed.values() for path in site.ingested.glob("*/*.parquet"))
     for stored in (*pushed.values(), *cached.values()):
         assert b"JaneDoe" not in stored
         assert b"time,glucose_mgdl" not in stored
@@ -201,6 +216,10 @@ def test_an_earlier_night_is_restored_and_rebuilds_to_the_same_figures(site, nig
 def test_pruning_frees_old_nights_and_keeps_the_rest_whole(site, nights, tmp_path):
     workspace = copy_workspace(site, tmp_path / "pruned")
     cached = len(contents(workspace.root / ".dvc/cache/files"))
+    pipeline = (workspace.root / "dvc.yaml").read_text()
+    for text in ("stages: [", pipeline):  # a past commit whose pipeline does not load
+        (workspace.root / "dvc.yaml").write_text(text)
+        git(workspace.root, "commit", "--no-gpg-sign", "-m", "Edit", "dvc.yaml")
     assert "Pruned 1 night," in run("glucast", "prune", "--keep", 1, cwd=workspace.root).stdout
     assert night_tags(workspace) == nights[1:]
     assert len(contents(workspace.root / ".dvc/cache/files")) < cached
@@ -218,10 +237,21 @@ def test_a_mistaken_restore_is_explained(night, folder, words, clinic):
         restore(clinic, night or night_tags(clinic)[0], clinic.root / folder, print)
 
 
-@pytest.mark.parametrize("cron", ["at three", "0 3 * *", "0 0 3 * * *", "0 25 * * *", "0 3 31 2 *"])
-def test_a_wrong_cron_is_explained_before_a_server_starts(cron, clinic):
+@pytest.mark.parametrize("cron", ["at three", "0 3 * *", "0 0 3 * * *", "0 25 * * *", "0 3 31 2 *", "0 3 * * 5L"])
+def test_a_cron_that_prefect_cannot_run_is_explained(cron):
     with pytest.raises(GlucastError, match="is not a cron schedule"):
-        serve(clinic, cron)
+        next_run(cron, "UTC")
+
+
+def test_a_wrong_cron_ends_the_command_with_one_sentence(workspace):
+    done = run("glucast", "schedule", "--cron", "0 3 * * 5L", cwd=workspace.root, env=BARE, check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+
+
+def test_the_next_run_is_the_one_that_prefect_will_start():
+    """To Prefect, a day of the month and a day of the week are either-or: Tuesday the 7th comes before any Monday."""
+    after = datetime(2025, 1, 6, 12, tzinfo=UTC)
+    assert next_run("0 3 */2 * 1", "Europe/Paris", after) == datetime(2025, 1, 7, 2, tzinfo=UTC)
 
 
 def test_prefect_yaml_gets_its_schedule_from_the_workspace(site):

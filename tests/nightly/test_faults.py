@@ -16,7 +16,6 @@ from glucast.nightly.tags import night_tags
 from glucast.release.nights import recorded_nights
 from glucast.release.step import release
 from glucast.training import refit
-from glucast.training import stage as train
 from glucast.workspace.lock import only_run
 from glucast.workspace.storage import read_json
 from tests.nightly.support import (
@@ -150,7 +149,7 @@ def test_a_bad_upload_costs_its_patient_nothing_and_is_named(name, spoil, worksp
 
 
 def test_one_patients_training_error_stops_nobody_else(workspace, clinic, monkeypatch):
-    fit_layer = refit.fit_layer
+    fit_layer = refit.fit_candidate_layer
 
     def fail_for_birch(workspace, patient, *rest):
         if patient == "birch":
@@ -160,8 +159,7 @@ def test_one_patients_training_error_stops_nobody_else(workspace, clinic, monkey
     for patient in PATIENTS:
         send(workspace, patient, FIRST_DAYS + 1)
     with monkeypatch.context() as patched:
-        for module in (train, refit):
-            patched.setattr(module, "fit_layer", fail_for_birch)
+        patched.setattr(refit, "fit_candidate_layer", fail_for_birch)
         done = night(workspace)
     assert (done.patients, done.promoted) == (PATIENTS, ["ash"])
     assert "birch: `refit` failed (LinAlgError: Singular matrix)." in done.warnings
@@ -175,7 +173,7 @@ def test_one_patients_training_error_stops_nobody_else(workspace, clinic, monkey
         return in_process(workspace)(step)
 
     done = night(workspace, run=run_step)
-    assert forced == ["train", "refit"]  # DVC would take them to be up to date
+    assert forced == ["refit"]  # DVC would take it to be up to date
     assert (done.patients_retrained, done.warnings) == (["birch"], [])
 
 

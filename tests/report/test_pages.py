@@ -151,7 +151,7 @@ def test_the_users_unit_high_alarms_and_the_trend_over_the_nights(page, reported
     visit(page, workspace)
     newest = [[row[0], row[1], *row[-2:]] for row in cells(page, "The newest nights")[:2]]
     assert newest == [["3 Apr 2025, 03:00", "3", "1.00", "–"], ["2 Apr 2025, 03:00", "3", "2.00", "–"]]
-    assert page.locator("#nights .plot .main use").count() == 3
+    assert page.locator("#trend .plot .main use").count() == 3
     assert "over 13.9 mmol/L" in page.inner_text("#high-alarms")
     visit(page, workspace, "birch")
     page.locator("#day-plot").hover()

@@ -147,6 +147,20 @@ def test_a_worker_killed_while_writing_loses_nothing(executor, cluster, tmp_path
     assert not list(store.glob(".*"))
 
 
+def test_workers_that_are_paused_for_memory_are_not_waited_for(executor, cluster, monkeypatch):
+    def set_status(name, dask_worker):
+        dask_worker.status = distributed.Status[name]
+
+    monkeypatch.setattr(cluster_module, "WITHOUT_WORKERS_S", 0.5)
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+        client.run(set_status, "paused")
+        try:
+            with pytest.raises(GlucastError, match="paused for lack of memory"):
+                executor.map(abs, [1], "Work")
+        finally:
+            client.run(set_status, "running")
+
+
 def test_a_cluster_that_falls_apart_gives_errors_not_endless_waits(executor, cluster, monkeypatch):
     """It ends the cluster, so it comes last of those that use it."""
     assert executor.attempt(partial(workers.die_on, 0), [0], "Work") == [WORKER_DIED]

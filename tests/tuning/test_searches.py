@@ -55,7 +55,7 @@ def test_a_killed_search_resumes_and_ends_as_an_unbroken_one(trained, tmp_path, 
 @pytest.mark.parametrize("family", ["trees", "ffnn", "lstm"])
 def test_a_trial_that_trails_the_earlier_ones_is_pruned(trained, family):
     unbeatable = optuna.trial.create_trial(value=0.1, intermediate_values=dict.fromkeys(range(7), 0.1))
-    ground = Ground(trained.cohort, cohort_key(trained.cohort), rows=400, epochs=4, seed=0)
+    ground = Ground(trained.root, cohort_key(trained.cohort), rows=400, epochs=4, seed=0)
     trial = run_trial(ground, Task(family, 2, [unbeatable] * 2))
     assert trial.state == optuna.trial.TrialState.PRUNED
     assert max(trial.intermediate_values) == 1

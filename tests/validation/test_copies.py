@@ -1,4 +1,6 @@
 import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -7,16 +9,39 @@ import pytest
 from glucast.readers.ingest.reading import read_path
 from glucast.validation.clean import sift
 from glucast.validation.copies import find_copies
+from glucast.workspace.memo import Memo
 from glucast.workspace.settings import ValidateSettings
+from glucast.workspace.storage import array_digest
 from tests.made_up import DAY, START_MIN, at, raw_log, table, wandering
 from tests.support import SHARED, needs_shared
 
 TIMES = np.arange(0, 8 * DAY, 5)
 
 
-def copies_among(*logs):
+def copies_among(*logs, memos=None, loaded=None):
     by_name = {log.patient: log for log in logs}
-    return find_copies(sorted(by_name), lambda patient, tables: by_name[patient])
+    keys = {name: array_digest(log.glucose["mgdl"].to_numpy()) for name, log in sorted(by_name.items())}
+
+    def load(patient, tables):
+        if loaded is not None:
+            loaded.append(patient)
+        return by_name[patient]
+
+    with TemporaryDirectory() as empty:
+        folder = memos or Path(empty)
+        return find_copies(keys, load, lambda patient: Memo(folder / patient), Memo(folder / "_shared"))
+
+
+def test_only_who_changed_is_read_again_and_a_copy_that_comes_or_goes_is_noticed(tmp_path):
+    ash, birch, cedar = (raw_log(TIMES, wandering(len(TIMES), seed), name) for seed, name in enumerate("abc"))
+    assert copies_among(ash, birch, cedar, memos=tmp_path) == {}
+    copy, loaded = raw_log(TIMES, np.where(TIMES < 5 * DAY, birch.glucose["mgdl"], ash.glucose["mgdl"]), "b"), []
+    assert copies_among(ash, copy, cedar, memos=tmp_path, loaded=loaded) == copies_among(ash, copy, cedar) != {}
+    assert "c" not in loaded
+    loaded.clear()
+    assert copies_among(ash, copy, cedar, memos=tmp_path, loaded=loaded)
+    assert loaded == []
+    assert copies_among(copy, cedar, memos=tmp_path) == {}
 
 
 def test_strangers_on_one_time_grid_are_no_copies():

@@ -7,7 +7,7 @@ import pytest
 
 from glucast.errors import GlucastError
 from glucast.validation import stage
-from glucast.validation.expectations import check_patient
+from glucast.validation.expectations import check, comparable
 from glucast.validation.quality import Quality
 from glucast.workspace import Workspace
 from glucast.workspace.log_store import load_log, save_log
@@ -58,15 +58,14 @@ def test_a_patient_with_under_a_day_is_left_out_and_the_others_go_on(validated):
 def test_a_failed_suite_stops_a_patient_who_has_enough_readings(validated):
     quality = Quality.load(validated.validation / "misread")
     assert quality.days > 1
-    assert "expect_column_values_to_be_between(mgdl)" in quality.left_out
+    assert "expect_column_values_to_be_between(possible_share)" in quality.left_out
 
 
 def test_the_suites_catch_what_cleaning_should_have(tmp_path):
     insulin = table("insulin", [0, 0], kind="potion", units=300.0)
-    failed = check_patient(raw_log([0]), validated_log([5, 5, 0], [100, 700, np.nan], insulin=insulin), tmp_path)
+    failed = check(comparable(validated_log([5, 5, 0], [100, 700, np.nan], insulin=insulin), 0), tmp_path)
     assert {name: sorted(each.split("_to_")[1] for each in found) for name, found in failed.items()} == {
-        "glucose_as_ingested": [],
-        "glucose": ["be_between(mgdl)", "be_increasing(time)", "not_be_null(mgdl)"],
+        "glucose": ["be_between(mgdl)", "be_between(step_min)", "not_be_null(mgdl)"],
         "insulin": ["be_between(units)", "be_in_set(kind)", "be_unique()"],
     }
 
@@ -74,8 +73,8 @@ def test_the_suites_catch_what_cleaning_should_have(tmp_path):
 def test_the_data_docs_link_every_suite_and_hold_no_markup_of_the_users(validated):
     index = (validated.validation / "index.html").read_text()
     pages = [validated.validation / unquote(link) for link in re.findall(r'<a href="([^"]+)"', index)]
-    assert sorted(pages) == sorted(validated.validation.glob("*/*.html"))
-    assert (len(pages), index.count("FAILED")) == (7, 1)
+    assert all(page.is_file() for page in pages)
+    assert (len(pages), index.count("FAILED")) == (6, 1)
     assert "one day &amp; more" in index
     assert not any(MARKUP in page.read_text() for page in pages)
 

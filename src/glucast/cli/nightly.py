@@ -59,13 +59,11 @@ def prune(
 ) -> None:
     """Forget old nights, and free the space that only they take."""
     from glucast.nightly import prune as pruning
-    from glucast.nightly.dvc import Dvc
 
     workspace = Workspace.find()
     if dry_run:
         say(f"Would prune: {', '.join(pruning.nights_to_prune(workspace, keep)) or 'nothing'}.")
         return
-    with Dvc(workspace, lambda line: None) as dvc:
-        done = pruning.prune(workspace, keep, dvc)
+    done = pruning.prune(workspace, keep)
     count = len(done.nights)
     say(f"Pruned {count} night{'' if count == 1 else 's'}, and freed {done.freed_bytes / 1e6:,.1f} MB.")

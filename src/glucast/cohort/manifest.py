@@ -1,9 +1,10 @@
-"""Who is in the cohort and up to when, and the rules by which that changes."""
+"""Who is in the cohort and up to when, where each backtest starts, and the rules by which those change."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,10 @@ from glucast.features.store import Summary
 from glucast.vocabulary.timeline import lasts
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace.settings import CohortSettings
-from glucast.workspace.storage import digest, read_json, write_json
+from glucast.workspace.storage import digest, file_digest, read_json, write_json
 
-FORMAT_VERSION = 1
-_FILE = "manifest.json"
+FORMAT_VERSION = 2
+MANIFEST_FILE = "manifest.json"
 _FEWEST_LEARNABLE = 30
 _SMALLEST_QUOTA = 1000  # with less room than this for each patient, the cohort is a sample of the patients
 
@@ -28,6 +29,26 @@ class Member:
     calibrate_from: float
     cut_off: float  # the start of the patient's backtest when the cohort was frozen
     quota: int  # of rows
+    gate_from: float | None = None  # the candidates' models learn up to here; format 1 has none
+
+
+@dataclass(frozen=True)
+class FrozenSplit:
+    """Where a patient's backtest starts, and what their record was like when that was settled."""
+
+    backtest_from: float
+    readings: int
+    newest: float
+    test_from: float | None
+
+    @classmethod
+    def of(cls, patient: Summary) -> FrozenSplit:
+        return cls(patient.backtest_from, patient.readings, patient.newest, patient.test_from)
+
+    def suits(self, patient: Summary, growth: float) -> bool:
+        """Not once the record has grown or shrunk by that share, or has lost all of its backtest."""
+        alike = self.readings * (1 - growth) < patient.readings < self.readings * (1 + growth)
+        return alike and patient.newest >= min(self.backtest_from, self.newest) and patient.test_from == self.test_from
 
 
 @dataclass(frozen=True)
@@ -37,18 +58,34 @@ class Manifest:
     newest: float
     max_rows: int
     revision: int
+    splits: dict[str, FrozenSplit] = field(default_factory=dict)  # of every patient, member or not
+
+    @property
+    def identity(self) -> str:
+        """Changes only when the cohort moves."""
+        return digest(replace(self, splits={}))
 
     def save(self, folder: Path) -> None:
-        write_json(folder / _FILE, asdict(self), FORMAT_VERSION)
+        write_json(folder / MANIFEST_FILE, asdict(self), FORMAT_VERSION)
 
     @classmethod
     def load(cls, folder: Path) -> Manifest:
-        stored = read_json(folder / _FILE, FORMAT_VERSION)
-        return cls({name: Member(**each) for name, each in stored.pop("members").items()}, **stored)
+        if not (path := folder / MANIFEST_FILE).exists():
+            raise GlucastError(f"{folder} holds no cohort: run `dvc repro`.")
+        return _parsed(path, file_digest(path))
 
     @classmethod
     def find(cls, folder: Path) -> Manifest | None:
-        return cls.load(folder) if (folder / _FILE).exists() else None
+        return cls.load(folder) if (folder / MANIFEST_FILE).exists() else None
+
+
+@lru_cache(maxsize=1)
+def _parsed(path: Path, _content: str) -> Manifest:
+    """Each patient's task asks for it, and it grows with the patients."""
+    stored = read_json(path, FORMAT_VERSION)
+    members = {name: Member(**each) for name, each in stored.pop("members").items()}
+    splits = {name: FrozenSplit(**each) for name, each in stored.pop("splits", {}).items()}
+    return Manifest(members, **stored, splits=splits)
 
 
 def eligible(patients: Mapping[str, Summary]) -> dict[str, Summary]:
@@ -61,17 +98,31 @@ def eligible(patients: Mapping[str, Summary]) -> dict[str, Summary]:
     return chosen
 
 
-def freeze(patients: Mapping[str, Summary], settings: CohortSettings) -> Manifest:
+def freeze(patients: Mapping[str, Summary], settings: CohortSettings, gate_days: float) -> Manifest:
     names = sorted(sorted(patients, key=digest)[: max(1, settings.max_rows // _SMALLEST_QUOTA)])
     quota = _fair_share([patients[name].learnable for name in names], settings.max_rows)
-    members = {name: Member(patients[name].calibrate_from, patients[name].backtest_from, quota) for name in names}
+    members = {}
+    for name, each in ((name, patients[name]) for name in names):
+        gate_from = max(each.backtest_from, each.newest - gate_days * DAY_MIN)
+        members[name] = Member(each.calibrate_from, each.backtest_from, quota, gate_from)
     return Manifest(members, *_extent(patients), settings.max_rows, settings.revision)
+
+
+def with_splits(manifest: Manifest, everyone: Mapping[str, Summary], settings: CohortSettings) -> Manifest:
+    """Between moves a patient's split stays while it suits their record, so that their backtest only grows."""
+    splits = {}
+    for name, patient in everyone.items():
+        split = manifest.splits.get(name)
+        splits[name] = split if split and split.suits(patient, settings.move_on_growth) else FrozenSplit.of(patient)
+    return replace(manifest, splits=splits)
 
 
 def reason_to_move(manifest: Manifest, patients: Mapping[str, Summary], settings: CohortSettings) -> str | None:
     readings, newest = _extent(patients)
     if (settings.revision, settings.max_rows) != (manifest.revision, manifest.max_rows):
         return "its settings have changed"
+    if any(member.gate_from is None for member in manifest.members.values()):
+        return "an earlier glucast froze the last"
     if gone := sorted(set(manifest.members) - set(patients)):
         return f"{gone[0]} is gone"
     if readings >= manifest.readings * (1 + settings.move_on_growth):

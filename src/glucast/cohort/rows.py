@@ -5,16 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from glucast.cohort.manifest import Manifest, Member
-from glucast.features.store import load_features
+from glucast.cohort.manifest import FORMAT_VERSION, Manifest, Member
+from glucast.features.build import build_features
+from glucast.features.sets import newest_set
+from glucast.features.store import read_rows, write_rows
 from glucast.features.table import FeatureTable, stack
 from glucast.vocabulary.timeline import CALIBRATE_SHARE, Split
 from glucast.vocabulary.units import Floats, Ints
-from glucast.workspace.storage import digest, file_digest, subfolders
+from glucast.workspace import Workspace
+from glucast.workspace.log_store import load_log
+from glucast.workspace.memo import Memo
+from glucast.workspace.partitions import partitions
+from glucast.workspace.storage import atomic_file, digest, read_json, write_json
 
+BLIND, RECENT = "blind", "recent"  # the rows of the backtest's models, and of the candidates'
+_ROWS_FILE = "rows.json"
 _BALANCE = 0.5  # 0 would weigh every row alike, 1 every patient
 _OLDEST_WEIGHT = 0.5  # of a patient's first row, beside their last
 
@@ -50,18 +59,55 @@ def frozen_rows(table: FeatureTable, member: Member) -> FeatureTable:
     return stack([fit.thinned(member.quota - len(calibrate)), calibrate])
 
 
-def cohort_key(cohort: Path) -> str:
+def recent_rows_too(table: FeatureTable, member: Member) -> FeatureTable:
+    """For the candidates: all rows before the gate's days, thinned to the quota."""
+    return table.before(member.gate_from or member.cut_off).with_targets().thinned(member.quota)
+
+
+def build_member_rows(workspace: Workspace, patient: str) -> dict[str, str]:
+    """Builds both kinds of rows from the member's frozen log, and returns a hash of each.
+
+    The rows are a hundred times the log's size, so they stay out of DVC's cache, and are built again if they are lost.
+    """
+    member, memo = Manifest.load(workspace.cohort).members[patient], Memo.of(workspace, patient)
+    table = build_features(load_log(workspace.cohort / patient))
+    kinds = {BLIND: frozen_rows(table, member), RECENT: recent_rows_too(table, member)}
+    hashes = {kind: rows.digest() for kind, rows in kinds.items()}
+    for kind, rows in kinds.items():
+        with atomic_file(memo.folder / f"cohort-{hashes[kind]}") as path:
+            write_rows(rows, path)
+    memo.drop("cohort-*", keep=lambda name: name.removeprefix("cohort-") in hashes.values())
+    return hashes
+
+
+def built_rows(cohort: Path) -> dict[str, Any]:
+    """`key` says what the rows were built from, and `members` has their hashes."""
+    path = cohort / _ROWS_FILE
+    return read_json(path, FORMAT_VERSION) if path.exists() else {"key": None, "members": {}}
+
+
+def save_built_rows(cohort: Path, key: str, members: dict[str, dict[str, str]]) -> None:
+    write_json(cohort / _ROWS_FILE, {"key": key, "members": members}, FORMAT_VERSION)
+
+
+def cohort_key(cohort: Path, kind: str = BLIND) -> str:
     """A hash of the frozen rows themselves."""
-    return digest([(name, file_digest(*sorted((cohort / name).glob("*.*")))) for name in subfolders(cohort)])
+    return digest([(name, hashes[kind]) for name, hashes in built_rows(cohort)["members"].items()])
 
 
-def member_rows(cohort: Path) -> Iterator[FeatureTable]:
-    return (load_features(cohort / patient) for patient in Manifest.load(cohort).members)
+def member_rows(workspace: Workspace, kind: str = BLIND, only: str | None = None) -> Iterator[FeatureTable]:
+    hashes = built_rows(workspace.cohort)["members"]
+    for patient, member in Manifest.load(workspace.cohort).members.items():
+        if only in (None, patient):
+            path = workspace.memos / patient / f"cohort-{hashes.get(patient, {}).get(kind)}"
+            if not path.exists():
+                path = path.with_name(f"cohort-{build_member_rows(workspace, patient)[kind]}")
+            yield read_rows(partitions(path), patient, newest_set(), Split(member.calibrate_from, member.cut_off))
 
 
-def training_rows(cohort: Path, hold_out: bool) -> TrainingRows:
-    """All frozen rows, or with `hold_out` those whose targets lie before each member's calibration block."""
-    return weighted([rows.before(rows.split.calibrate_from) if hold_out else rows for rows in member_rows(cohort)])
+def training_rows(workspace: Workspace, hold_out: bool) -> TrainingRows:
+    """All rows before the backtests, or with `hold_out` those whose targets lie before each calibration block."""
+    return weighted([rows.before(rows.split.calibrate_from) if hold_out else rows for rows in member_rows(workspace)])
 
 
 def calibration_rows(member: FeatureTable) -> FeatureTable:

@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from glucast.evaluation.metrics import rmse
 from glucast.features.table import FeatureTable, stack
 from glucast.training.model import PatientModel
-from glucast.vocabulary.units import HORIZONS_MIN
+from glucast.vocabulary.units import HORIZONS_MIN, Floats
 
 _HORIZON = HORIZONS_MIN.index(60)
 _ROWS = 250
-_GROUPS = {
+GROUPS = {
     "Glucose level": ("mgdl", "log_mgdl", "shape_now_under", "shape_now_over", "trait_over_mean", "usual_gap"),
     "Recent glucose trend": (
         "rise_",
@@ -33,13 +32,13 @@ _GROUPS = {
 }
 
 
-def input_importance(model: PatientModel, backtest: FeatureTable) -> pd.DataFrame:
-    """The columns `inputs` and `rmse_rise` (mg/dL)."""
+def input_importance(model: PatientModel, backtest: FeatureTable) -> Floats:
+    """For each of GROUPS, the rise in RMSE in mg/dL."""
     rows = backtest.take(np.isfinite(backtest.changes[:, _HORIZON])).thinned(_ROWS)
     order = np.random.default_rng(0).permutation(len(rows))
     # An input belongs to the first group that fits it.
-    groups = [next((g for g, starts in _GROUPS.items() if name.startswith(starts)), "") for name in rows.names]
-    variants = [replace(rows, inputs=np.where(np.equal(groups, g), rows.inputs[order], rows.inputs)) for g in _GROUPS]
+    groups = [next((g for g, starts in GROUPS.items() if name.startswith(starts)), "") for name in rows.names]
+    variants = [replace(rows, inputs=np.where(np.equal(groups, g), rows.inputs[order], rows.inputs)) for g in GROUPS]
     forecasts = model.forecast(stack([rows, *variants])).mgdl[:, _HORIZON].reshape(len(variants) + 1, len(rows))
     intact, *shuffled = (rmse(rows.mgdl + rows.changes[:, _HORIZON], forecast) for forecast in forecasts)
-    return pd.DataFrame({"inputs": list(_GROUPS), "rmse_rise": np.subtract(shuffled, intact)})
+    return np.subtract(shuffled, intact)

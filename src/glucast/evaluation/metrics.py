@@ -6,10 +6,10 @@ from functools import wraps
 import numpy as np
 
 from glucast.vocabulary.timeline import values_near
-from glucast.vocabulary.units import HIGH_MGDL, LOW_MGDL, Floats
+from glucast.vocabulary.units import Floats, Ints
 
 Score = Callable[[Floats, Floats], float]
-_SHIFT_STEP_MIN = 5
+SHIFT_STEP_MIN = 5
 _FEWEST_PAIRS = 3
 
 
@@ -64,9 +64,8 @@ def squared_correlation(actual: Floats, forecast: Floats) -> float:
     return correlation(actual, forecast) ** 2
 
 
-@_on_complete_pairs
-def grmse(actual: Floats, forecast: Floats) -> float:
-    """Glucose-specific RMSE (Del Favero 2012): overestimated lows and underestimated highs weigh more."""
+def danger_weight(actual: Floats, forecast: Floats) -> Floats:
+    """Of a squared error in the glucose-specific RMSE (Del Favero 2012): missed lows and highs weigh more."""
 
     def step(x: Floats) -> Floats:
         z = 2 * np.clip(x, 0, 1) - 1
@@ -74,28 +73,12 @@ def grmse(actual: Floats, forecast: Floats) -> float:
 
     missed_low = step((85 - actual) / 30) * step((forecast - actual) / 10)
     missed_high = step((actual - 155) / 100) * step((actual - forecast) / 20)
-    return np.sqrt(np.mean((1 + 1.5 * missed_low + missed_high) * (actual - forecast) ** 2))
+    return 1 + 1.5 * missed_low + missed_high
 
 
-def _rmse_between(lowest: float, highest: float) -> Score:
-    def score(actual: Floats, forecast: Floats) -> float:
-        whole = np.round(actual)  # 10.0 mmol/L is in range, though it converts to 180.16
-        return rmse(np.where((whole >= lowest) & (whole <= highest), actual, np.nan), forecast)
-
-    return score
-
-
-# Each becomes a column of results/scores.
-SCORES: dict[str, Score] = {
-    "rmse": rmse,
-    "mae": mae,
-    "mard": mard,
-    "r2": r_squared,
-    "grmse": grmse,
-    "rmse_low": _rmse_between(0, LOW_MGDL - 1),
-    "rmse_in_range": _rmse_between(LOW_MGDL, HIGH_MGDL),
-    "rmse_high": _rmse_between(HIGH_MGDL + 1, np.inf),
-}
+@_on_complete_pairs
+def grmse(actual: Floats, forecast: Floats) -> float:
+    return np.sqrt(np.mean(danger_weight(actual, forecast) * (actual - forecast) ** 2))
 
 
 def delay_min(origins: Floats, actual: Floats, forecast: Floats, horizon_min: int) -> float:
@@ -108,17 +91,18 @@ def time_lag_min(origins: Floats, actual: Floats, forecast: Floats, horizon_min:
     return _best_shift(origins, actual, forecast, horizon_min, lambda truth, shifted: -correlation(truth, shifted))
 
 
-def _best_shift(origins: Floats, actual: Floats, forecast: Floats, horizon_min: int, cost: Score) -> float:
-    """`origins` are one patient's, sorted, in minutes.
+def best_shift(shifts_min: Ints, costs: Floats, pairs: Floats) -> float:
+    """Between a slow sensor's readings only scans give pairs. A shift with under half the pairs is not comparable."""
+    costs = np.where(pairs >= max(pairs.max() / 2, _FEWEST_PAIRS), costs, np.nan)
+    return float(shifts_min[np.nanargmin(costs)]) if np.isfinite(costs).any() else np.nan
 
-    Between a slow sensor's readings only scans give pairs. A shift with under half the pairs is not comparable.
-    """
-    shifts = np.arange(0, horizon_min + 1, _SHIFT_STEP_MIN)
+
+def _best_shift(origins: Floats, actual: Floats, forecast: Floats, horizon_min: int, cost: Score) -> float:
+    """`origins` are one patient's, sorted, in minutes."""
+    shifts = np.arange(0, horizon_min + 1, SHIFT_STEP_MIN)
     shifted = values_near(origins, forecast, origins + shifts[:, None])
     pairs = (np.isfinite(shifted) & np.isfinite(actual)).sum(axis=1)
-    enough = pairs >= max(pairs.max() / 2, _FEWEST_PAIRS)
-    costs = np.array([cost(actual, row) if usable else np.nan for row, usable in zip(shifted, enough, strict=True)])
-    return float(shifts[np.nanargmin(costs)]) if np.isfinite(costs).any() else np.nan
+    return best_shift(shifts, np.array([cost(actual, row) for row in shifted]), pairs)
 
 
 def interval_score(actual: Floats, lower: Floats, upper: Floats, miss_rate: float) -> Floats:

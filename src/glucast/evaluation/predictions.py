@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from glucast.features.table import FeatureTable
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.training.layer import Forecast
 from glucast.training.population import Panel
@@ -16,35 +17,65 @@ from glucast.vocabulary.units import HORIZONS_MIN, Floats
 
 
 def predictions_path(folder: Path, patient: str) -> Path:
+    """A partitioned table, as the patient's features are."""
     return folder / f"{patient}.parquet"
 
 
-def predictions_table(patient: str, panel: Panel, families: tuple[str, ...], ensemble: Forecast) -> pd.DataFrame:
-    """Sorted by model, horizon and origin. `actual` is null where no real reading is near enough."""
-    rows = panel.rows
-    now = rows.mgdl[:, None]
-    curves: dict[str, tuple[Floats, ...]] = {PERSISTENCE: (now,)}
-    curves |= {family: (now + panel.changes[:, :, index],) for index, family in enumerate(families)}
-    curves[ENSEMBLE] = ensemble.mgdl, ensemble.lower, ensemble.upper
-    return pd.concat([_of_model(patient, model, rows, *each) for model, each in curves.items()], ignore_index=True)
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """A stretch of one patient's backtest, in mg/dL as it is stored: origins by horizons."""
 
+    origins: Floats
+    actual: Floats  # NaN where no real reading is near enough
+    forecasts: dict[str, Floats]  # by model
+    lower: Floats  # the ensemble's band
+    upper: Floats
 
-def _of_model(
-    patient: str,
-    model: str,
-    rows: FeatureTable,
-    forecast: Floats,
-    lower: Floats | float = np.nan,
-    upper: Floats | float = np.nan,
-) -> pd.DataFrame:
-    shape = len(rows), len(HORIZONS_MIN)
-    values = {"forecast": forecast, "actual": rows.mgdl[:, None] + rows.changes, "lower": lower, "upper": upper}
-    return pd.DataFrame(
-        {
-            "patient": patient,
-            "model": model,
-            "origin": timestamps(np.tile(rows.origins, shape[1])),
-            "horizon_min": np.repeat(HORIZONS_MIN, shape[0]),
-            **{name: np.broadcast_to(each, shape).T.ravel().astype(float).round(2) for name, each in values.items()},
+    @classmethod
+    def of(cls, panel: Panel, families: tuple[str, ...], ensemble: Forecast) -> Predictions:
+        def stored(mgdl: Floats) -> Floats:
+            return np.broadcast_to(mgdl, panel.rows.changes.shape).astype(float).round(2)
+
+        now = panel.rows.mgdl[:, None]
+        families_mgdl = {family: now + panel.changes[:, :, index] for index, family in enumerate(families)}
+        forecasts = {
+            model: stored(each) for model, each in {PERSISTENCE: now, **families_mgdl, ENSEMBLE: ensemble.mgdl}.items()
         }
-    )
+        return cls(
+            panel.rows.origins,
+            stored(now + panel.rows.changes),
+            forecasts,
+            stored(ensemble.lower),
+            stored(ensemble.upper),
+        )
+
+    def write(self, patient: str, path: Path) -> None:
+        """Sorted by model, horizon and origin."""
+        models, cells = list(self.forecasts), self.actual.size
+
+        def column(by_model: list[Floats]) -> pa.Array:
+            return pa.array(np.concatenate([each.T.ravel() for each in by_model]), from_pandas=True)
+
+        def labels(names: list[str], codes: np.ndarray) -> pa.Array:
+            return pa.array(names, pa.large_string()).take(codes)
+
+        no_band = np.full_like(self.actual, np.nan)
+        table = {
+            "patient": labels([patient], np.zeros(len(models) * cells, int)),
+            "model": labels(models, np.arange(len(models)).repeat(cells)),
+            "origin": pa.array(timestamps(np.tile(self.origins, len(models) * len(HORIZONS_MIN)))),
+            "horizon_min": np.tile(np.repeat(HORIZONS_MIN, len(self.origins)), len(models)),
+            "forecast": column(list(self.forecasts.values())),
+            "actual": column([self.actual] * len(models)),
+            "lower": column([self.lower if model == ENSEMBLE else no_band for model in models]),
+            "upper": column([self.upper if model == ENSEMBLE else no_band for model in models]),
+        }
+        repeating = ["patient", "model", "horizon_min", "actual"]
+        pq.write_table(
+            pa.table(table),
+            path,
+            compression="zstd",
+            row_group_size=(len(models) - 1) * cells,  # so that the ensemble, which is last, is quick to read alone
+            use_dictionary=repeating,
+            column_encoding={"origin": "DELTA_BINARY_PACKED"},
+        )

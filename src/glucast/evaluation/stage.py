@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from glucast.cohort.manifest import Manifest
 from glucast.errors import GlucastError
 from glucast.evaluation.alarms import MODEL, summarise_alarms
 from glucast.evaluation.backtest import backtest_patient
@@ -20,10 +20,11 @@ from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.running.compute import open_executor
 from glucast.running.refresh import refresh
 from glucast.terminal.console import warn
-from glucast.training.layer import Layer
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import stage_fingerprint
+from glucast.workspace.memo import Memo
+from glucast.workspace.partitions import partitions, read_partitions
 from glucast.workspace.storage import (
     atomic_file,
     atomic_folder,
@@ -37,33 +38,45 @@ from glucast.workspace.storage import (
 
 
 def run(workspace: Workspace) -> None:
-    patients = _refresh_backtests(workspace)
-    summaries = {patient: Summary.load(workspace.features / patient) for patient in patients}
-    scores = [table for _, table in _tables(workspace, "scores") if len(table)]
-    if not scores:
+    manifest = Manifest.load(workspace.cohort)
+    keys = _refresh_backtests(workspace, manifest)
+
+    def gathered(name: str) -> pd.DataFrame:
+        return Memo.shared(workspace).gathered(name, keys, partial(_own_table, workspace, name))
+
+    if not len(by_patient := gathered("scores")):
         raise GlucastError("No backtest holds a reading that may serve as truth: see results/validation/index.html.")
-    by_patient = pd.concat(scores, ignore_index=True)
-    for patient in sorted(set(patients) - set(by_patient["patient"])):
+    for patient in sorted(set(keys) - set(by_patient["patient"])):
         warn(f"{patient} is not scored: no reading in their backtest may serve as truth.")
-    _warn_of_short_backtests(workspace, summaries)
+    _warn_of_short_backtests(manifest)
     results = Results(
         by_patient=by_patient,
         by_model=summarise(by_patient),
-        alarms=summarise_alarms(pd.concat(table for _, table in _tables(workspace, "alarm_scores"))),
-        simulated=any(summary.simulated for summary in summaries.values()),
+        alarms=summarise_alarms(gathered("alarm_scores")),
+        simulated=any(Summary.load(workspace.features / patient).simulated for patient in keys),
         budget_per_day=workspace.settings.alarms.false_per_day,
     )
     results.save(workspace.scores)
-    _write_low_alarms(workspace)
+    with atomic_file(workspace.alarms) as path:
+        gathered("alarms")[["patient", "time"]].to_parquet(path, index=False, compression="zstd")
     write_json(workspace.metrics, _metrics(results.by_model))
     _write_plots(results, workspace.plots)
     show_results(results, workspace.settings.unit)
 
 
-def _refresh_backtests(workspace: Workspace) -> list[str]:
+def _refresh_backtests(workspace: Workspace, manifest: Manifest) -> dict[str, str]:
+    """Returns the key of each patient who has one."""
     alarms = workspace.settings.alarms
-    shared = alarms.false_per_day, alarms.snooze_min, stage_fingerprint("evaluate")
-    keys = {name: digest(stored_key(workspace.patients / name), shared) for name in subfolders(workspace.patients)}
+    shared = digest(alarms.false_per_day, alarms.snooze_min, stage_fingerprint("evaluate"))
+    keys = {
+        name: digest(
+            stored_key(workspace.patients / name),
+            stored_key(workspace.features / name),
+            manifest.splits.get(name),
+            shared,
+        )
+        for name in subfolders(workspace.patients)
+    }
     recover(workspace.results)
     recover(workspace.predictions)
     for patient in subfolders(workspace.scores):
@@ -74,30 +87,23 @@ def _refresh_backtests(workspace: Workspace) -> list[str]:
     patients = subfolders(workspace.scores)
     for path in set(workspace.predictions.iterdir()) - {predictions_path(workspace.predictions, p) for p in patients}:
         remove(path)
-    return patients
+    return {patient: keys[patient] for patient in patients}
 
 
-def _tables(workspace: Workspace, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    for patient in subfolders(workspace.scores):
-        yield patient, pd.read_parquet(workspace.scores / patient / f"{name}.parquet")
+def _own_table(workspace: Workspace, name: str, patient: str) -> pd.DataFrame:
+    if name != "alarms":
+        return pd.read_parquet(workspace.scores / patient / f"{name}.parquet")
+    risks = read_partitions(partitions(workspace.scores / patient / "risks.parquet"), ["origin", "low_alarm"])
+    return pd.DataFrame({"time": risks.filter(risks["low_alarm"])["origin"].to_pandas()})
 
 
-def _warn_of_short_backtests(workspace: Workspace, summaries: dict[str, Summary]) -> None:
-    for patient, summary in summaries.items():
-        lost_days = (Layer.load(workspace.patients / patient).trained_through - summary.backtest_from) / DAY_MIN
-        if lost_days > 0:
+def _warn_of_short_backtests(manifest: Manifest) -> None:
+    for patient, member in manifest.members.items():
+        if (lost_days := (member.cut_off - manifest.splits[patient].backtest_from) / DAY_MIN) > 0:
             warn(
                 f"The frozen cohort has seen the first {lost_days:.1f} days of {patient}'s backtest, so those are not "
                 "scored. To score them, change `cohort.revision` in params.yaml."
             )
-
-
-def _write_low_alarms(workspace: Workspace) -> None:
-    alarms = pd.concat(
-        risks.loc[risks["low_alarm"], ["origin"]].assign(patient=name) for name, risks in _tables(workspace, "risks")
-    )
-    with atomic_file(workspace.alarms) as path:
-        alarms.rename(columns={"origin": "time"})[["patient", "time"]].to_parquet(path, index=False)
 
 
 def _metrics(by_model: pd.DataFrame) -> dict[str, dict[str, float]]:

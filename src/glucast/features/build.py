@@ -8,9 +8,9 @@ from glucast.features.lookback import MEMORY_MIN
 from glucast.features.sets import inputs_of, newest_set
 from glucast.features.table import FeatureTable, code_of
 from glucast.validation.flags import INTERPOLATED
-from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENTS, find_episodes, is_due
+from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENT_REACH_MIN, EVENTS, find_episodes, is_due
 from glucast.vocabulary.logs import PatientLog, labelled, minutes
-from glucast.vocabulary.timeline import split_origins, values_near
+from glucast.vocabulary.timeline import LONGEST_STEP_MIN, split_origins, values_near
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 _CHUNK_MIN = 180 * DAY_MIN  # keeps the minute grids small, however long the log
@@ -18,9 +18,23 @@ _CHUNK_MIN = 180 * DAY_MIN  # keeps the minute grids small, however long the log
 
 def build_features(log: PatientLog, last: int | None = None, feature_set: str | None = None) -> FeatureTable:
     """A row for every reading of a validated log, or for only the `last` few. The default set is the newest."""
+    return _build(log, slice(None if last is None else -last, None), feature_set)
+
+
+def build_stretch(log: PatientLog, start: float, end: float, feature_set: str | None = None) -> FeatureTable:
+    """The rows of the origins from `start` and before `end`, which must hold one. It reads only their `reach`."""
+    near = log.between(*reach(start, end))
+    return _build(near, slice(*minutes(near.glucose["time"]).searchsorted([start, end])), feature_set)
+
+
+def reach(start: float, end: float) -> tuple[float, float]:
+    """The span of a log that can bear on the inputs and targets of origins in a span."""
+    return start - MEMORY_MIN, end + max(*HORIZONS_MIN, EVENT_REACH_MIN) + LONGEST_STEP_MIN
+
+
+def _build(log: PatientLog, rows: slice, feature_set: str | None) -> FeatureTable:
     feature_set = feature_set or newest_set()
     times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy()
-    rows = slice(None if last is None else -last, None)
     origins = times[rows]
     names: tuple[str, ...] = ()
     inputs, done = np.empty((0, 0), np.float32), 0
@@ -43,7 +57,7 @@ def build_features(log: PatientLog, last: int | None = None, feature_set: str | 
     # An interpolated reading was computed from a later one, so nothing forecast from it may be learnt or scored.
     foresees = labelled(log.glucose["flag"], INTERPOLATED)[rows]
     changes[foresees] = events[foresees] = np.nan
-    split = split_origins(times, None if log.test_from is None else log.test_from.timestamp() / 60)
+    split = split_origins(times, log.test_from_min)
     targets = changes.astype(np.float32), events.astype(np.float32)
     codes = np.full(len(origins), code_of(log.patient))
     return FeatureTable(feature_set, names, origins, mgdl[rows], inputs.T, *targets, trusted[rows], codes, split)

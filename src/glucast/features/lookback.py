@@ -104,10 +104,14 @@ class RunningTotal:
     def last(self, window_min: float) -> Floats:
         return self._at_origins - self._until(self._now - int(window_min))
 
-    def bins(self, edges_min: Ints) -> Floats:
-        """The amount between each two lags (rows), for each origin (columns)."""
+    def weighed(self, weights: Floats, edges_min: Ints) -> Floats:
+        """For each origin (columns), weighted sums of the amounts between each two lags.
+
+        Rounding depends on a product's shape. Each day has its own, so a new day changes no digit of another.
+        """
         totals = self._until(self._now[None, :] - edges_min[:, None])
-        return (totals[:-1] - totals[1:]).astype(np.float32)
+        days = np.split(totals[:-1] - totals[1:], np.flatnonzero(np.diff(self._now // DAY_MIN)) + 1, axis=1)
+        return np.concatenate([weights.astype(np.float32) @ day.astype(np.float32) for day in days], axis=-1)
 
     def _until(self, minute: Ints) -> Floats:
         """A few origins search for the sums. For many it pays to lay the same sums out on the grid."""

@@ -13,6 +13,7 @@ from glucast.errors import GlucastError
 from glucast.vocabulary.episodes import EVENT_REACH_MIN
 from glucast.vocabulary.timeline import Split, known_before
 from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
+from glucast.workspace.storage import array_digest, digest
 
 _ROWS = ("origins", "mgdl", "inputs", "changes", "events", "trusted", "patient_code")
 
@@ -74,6 +75,10 @@ class FeatureTable:
     def with_targets(self) -> FeatureTable:
         """The rows that there is something to learn from."""
         return self.take(np.flatnonzero(np.isfinite(self.changes).any(axis=1)))
+
+    def digest(self) -> str:
+        """A hash of the rows."""
+        return digest(self.feature_set, array_digest(*(getattr(self, name) for name in _ROWS)))
 
     def thinned(self, at_most: int) -> FeatureTable:
         """Evenly spread rows."""

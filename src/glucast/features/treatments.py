@@ -52,7 +52,7 @@ def meal_inputs(clock: Clock, meals: pd.DataFrame, total: RunningTotal) -> dict[
     columns |= _last_event("carbs", clock, times[eaten], grams[eaten], usual_g, columns["carbs_logged"])
     for nutrient in ("protein", "fat", "fibre"):
         amounts = clock.total(times, meals[f"{nutrient}_g"].to_numpy())
-        on_board = _CARB_WEIGHTS["slow_on_board"].astype(np.float32) @ amounts.bins(_EDGES_MIN)
+        on_board = amounts.weighed(_CARB_WEIGHTS["slow_on_board"], _EDGES_MIN)
         columns[f"nutrient_{nutrient}_g"] = np.where(amounts.last(_SILENCE_MIN) > 0, on_board, np.nan)
     return columns
 
@@ -69,7 +69,7 @@ def basal_inputs(clock: Clock, insulin: pd.DataFrame) -> dict[str, Floats]:
     columns = {"basal_logged": logged.astype(float)}
     for window in (15, 45, 120, 240):
         columns[f"basal_share_{window}"] = total.last(window) * 60 / window / usual_u_h
-    on_board = _INSULIN_WEIGHTS["on_board"].astype(np.float32) @ total.bins(_EDGES_MIN)
+    on_board = total.weighed(_INSULIN_WEIGHTS["on_board"], _EDGES_MIN)
     columns["basal_on_board"] = on_board / usual_u_h
     times, units = delivery.long_acting(insulin)
     columns["basal_injection_age"], dose = clock.latest(times, units, 1.5 * DAY_MIN)
@@ -80,7 +80,7 @@ def basal_inputs(clock: Clock, insulin: pd.DataFrame) -> dict[str, Floats]:
 def _amount_inputs(name: str, total: RunningTotal, usual: Floats, weights: dict[str, Floats]) -> dict[str, Floats]:
     logged = total.last(_SILENCE_MIN) > 1e-6
     usual = np.where(logged, usual, np.nan)
-    sums = np.array(list(weights.values()), np.float32) @ total.bins(_EDGES_MIN) / usual.astype(np.float32)
+    sums = total.weighed(np.array(list(weights.values())), _EDGES_MIN) / usual.astype(np.float32)
     columns = {f"{name}_{part}": row for part, row in zip(weights, sums, strict=True)}
     day = total.last(DAY_MIN) / usual
     return columns | {f"{name}_logged": logged.astype(float), f"{name}_usual": np.log(usual), f"{name}_day": day}

@@ -98,7 +98,7 @@ class RawLogs:
     def _copied(self) -> list[CopiedStretch]:
         """Only `validate` sees all patients, so it is asked which readings are someone else's."""
         path = self._workspace.validation / self._patient / "set_aside_glucose.parquet"
-        if not path.is_file():
+        if not path.exists():
             return []
         rows = pd.read_parquet(path, columns=["time", "reason"])
         times = np.sort(minutes(rows["time"][rows["reason"].str.startswith(COPIED)]))

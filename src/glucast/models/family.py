@@ -52,6 +52,8 @@ class Effort:
     seed: int
     # Set in a trial. A trainer that works in steps shows it the model so far; it raises to prune the trial.
     watch: Callable[[int, Model], None] | None = None
+    # Set for a candidate: the same family's model of the earlier rows. A trainer may go on from it, or start afresh.
+    start: Model | None = None
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,10 @@ class Dvc:
     def reproduce(self, stage: str, force: bool = False) -> None:
         self._ask(["repro", "--single-item", *(["--force"] if force else []), stage], f"The stage `{stage}`")
 
+    def push(self, tags: Sequence[str]) -> None:
+        """The command can push every tag, but not some."""
+        self._ask([dvc_process.PUSH_TAGS, *tags], "`dvc push`")
+
     def run(self, *arguments: str) -> None:
         self._ask(arguments, f"`dvc {arguments[0]}`")
 
@@ -89,7 +93,10 @@ class Dvc:
 
 
 def default_remote(workspace: Workspace) -> str | None:
-    return _config(workspace)["core"].get("remote")
+    """Its address."""
+    config = _config(workspace)
+    name = config["core"].get("remote")
+    return name and config["remote"].get(name, {}).get("url", name)
 
 
 def cache_folder(workspace: Workspace) -> Path:

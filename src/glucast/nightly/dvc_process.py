@@ -3,10 +3,13 @@
 import json
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
+from glucast.running.environment import collect_garbage_seldom
+
 ANSWER = "\x1eglucast:"  # starts the line that ends a command's output
-STAGE_ORDER = "stage-order"
+STAGE_ORDER, PUSH_TAGS = "stage-order", "push-tags"
 
 
 def stage_order() -> list[str]:
@@ -19,6 +22,13 @@ def stage_order() -> list[str]:
         return [stage.addressing for stage in main]
 
 
+def push_tags(*tags: str) -> None:
+    from dvc.repo import Repo
+
+    with Repo() as repo:
+        repo.push(revs=list(tags))
+
+
 def serve() -> None:
     from dvc.cli import main
     from dvc.repo.scm_context import SCMContext
@@ -27,11 +37,12 @@ def serve() -> None:
     SCMContext.track_changed_files = lambda self: None
     requests = os.fdopen(os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # so that no stage can read a request
+    own: dict[str, Callable[..., object]] = {STAGE_ORDER: stage_order, PUSH_TAGS: push_tags}
     for line in requests:
         arguments = json.loads(line)
-        if arguments == [STAGE_ORDER]:
+        if arguments[0] in own:
             try:
-                answer = {"status": 0, "value": stage_order()}
+                answer = {"status": 0, "value": own[arguments[0]](*arguments[1:])}
             except Exception as error:
                 print(f"ERROR: {error}")
                 answer = {"status": 1}
@@ -42,4 +53,5 @@ def serve() -> None:
 
 
 if __name__ == "__main__":
+    collect_garbage_seldom()
     serve()

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import asyncio
+import importlib
 import logging
 import os
 import re
 import signal
 import sys
 from contextlib import ExitStack, suppress
-from datetime import datetime
+from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -30,7 +33,7 @@ def run_once(workspace: Workspace) -> Night:
         logging.getLogger("prefect.flow_runs").addFilter(lambda line: not line.getMessage().startswith("View at "))
     with only_run(workspace), ExitStack() as stack:
         try:
-            stack.enter_context(prefect_server(workspace, "nightly"))
+            stack.enter_context(prefect_server(workspace, "nightly", meanwhile=_import_the_rest))
             flow = _load_flow(workspace)
         except (GlucastError, OSError) as error:
             post(workspace, "failure", f"The night could not start. {error}")
@@ -43,9 +46,11 @@ def serve(workspace: Workspace, cron: str | None) -> None:
     """Returns on Ctrl-C or SIGTERM."""
     about = deployment_settings(workspace)
     cron, zone = cron or about["cron"], about["timezone"]
-    _next_run(cron, zone)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    with only_run(workspace, "schedule"), prefect_server(workspace, "schedule", USUAL_PORT, ui=True):
+    with (
+        only_run(workspace, "schedule"),
+        prefect_server(workspace, "schedule", USUAL_PORT, True, partial(next_run, cron, zone)),
+    ):
         flow = _load_flow(workspace)
         from prefect import serve as serve_deployments
         from prefect.schedules import Cron
@@ -53,7 +58,7 @@ def serve(workspace: Workspace, cron: str | None) -> None:
 
         deployment = flow.to_deployment(name=about["name"], schedule=Cron(cron, timezone=zone))
         say(f"Prefect UI: {get_current_settings().ui_url}")
-        say(f"Next run: {_next_run(cron, zone):%Y-%m-%d %H:%M} {zone} (cron {cron}). Stop with Ctrl-C.")
+        say(f"Next run: {next_run(cron, zone):%Y-%m-%d %H:%M} {zone} (cron {cron}). Stop with Ctrl-C.")
         serve_deployments(deployment, limit=1, print_starting_message=False)
 
 
@@ -63,6 +68,17 @@ def deployment_settings(workspace: Workspace | None = None) -> dict[str, str]:
     settings, root = workspace.settings, workspace.root
     name = re.sub(r"[^\w.-]+", "-", root.name)
     return {"name": name, "cron": settings.nightly.cron, "timezone": settings.timezone, "folder": str(root)}
+
+
+def _import_the_rest() -> None:
+    for module in (
+        "prefect.flow_engine",
+        "prefect.task_engine",
+        "prefect.artifacts",
+        "glucast.nightly.night",
+        "glucast.report",
+    ):
+        importlib.import_module(module)
 
 
 def _load_flow(workspace: Workspace) -> Any:
@@ -78,10 +94,14 @@ def _load_flow(workspace: Workspace) -> Any:
     return load_flow_from_entrypoint(ENTRYPOINT, use_placeholder_flow=False)
 
 
-def _next_run(cron: str, zone: str) -> datetime:
-    from cronsim import CronSim, CronSimError
+def next_run(cron: str, zone: str, after: datetime | None = None) -> datetime:
+    """By the parser that Prefect's scheduler uses: cron libraries differ on what they accept, and on what it means."""
+    from prefect.schedules import Cron
+    from prefect.server.schemas.schedules import CronSchedule
 
     if len(cron.split()) == _CRON_FIELDS:  # libraries disagree on where a sixth, the seconds, goes
-        with suppress(CronSimError, StopIteration):
-            return next(CronSim(cron, datetime.now(ZoneInfo(zone))))
-    raise GlucastError(f'{cron!r} is not a cron schedule: give five fields, such as "0 3 * * *".')
+        with suppress(ValueError, IndexError, KeyError):
+            Cron(cron, timezone=zone)
+            dates = CronSchedule(cron=cron, timezone=zone).get_dates(n=1, start=after or datetime.now(UTC))
+            return asyncio.run(dates)[0].astimezone(ZoneInfo(zone))
+    raise GlucastError(f'{cron!r} is not a cron schedule that Prefect can run: give five fields, such as "0 3 * * *".')

@@ -14,9 +14,10 @@ from typing import Any
 
 from glucast.errors import GlucastError, is_full_disk
 from glucast.nightly.dvc import DISK_FULL, Dvc, Log, PassingError, default_remote
-from glucast.nightly.prune import prune
+from glucast.nightly.prune import prune, thin, thinned_nights
 from glucast.nightly.record import failed_patients, record
 from glucast.nightly.summary import as_text
+from glucast.nightly.tags import night_tags
 from glucast.readers.nightscout import pull_sources
 from glucast.release import webhook
 from glucast.release.nights import Night, night_path
@@ -24,6 +25,8 @@ from glucast.release.step import release
 from glucast.terminal.console import printable, say
 from glucast.workspace import Workspace
 from glucast.workspace.lock import only_run
+from glucast.workspace.memo import Memo
+from glucast.workspace.storage import digest
 from glucast.workspace.upgrade import require_stage
 
 
@@ -91,9 +94,11 @@ def _steps(workspace: Workspace, run: Runner, log: Log, now: datetime) -> Night:
             run(Step(stage, partial(dvc.reproduce, stage, force=again), _STAGE_RETRIES_S))
         released = run(Step("release", partial(release, workspace, now)))
         night = run(Step("record", partial(record, workspace, released, now, time.monotonic() - started, warnings)))
-        extras = [Step("push", partial(_push, dvc), _PUSH_RETRIES_S)] if default_remote(workspace) else []
+        extras = [Step("push", partial(_push, workspace, dvc), _PUSH_RETRIES_S)] if default_remote(workspace) else []
         if settings.nightly.keep_nights:
-            extras.append(Step("prune", partial(prune, workspace, settings.nightly.keep_nights, dvc)))
+            extras.append(Step("prune", partial(prune, workspace, settings.nightly.keep_nights)))
+        elif settings.nightly.thin_after_days and night.cohort_moved:  # about weekly, as it reads every kept listing
+            extras.append(Step("thin", partial(thin, workspace)))
         extras.append(Step("report", partial(_report, workspace)))
         problems = [problem for step in extras if (problem := _attempt(workspace, run, step))]
         return _with_warnings(workspace, night, problems)
@@ -108,10 +113,18 @@ def _attempt(workspace: Workspace, run: Runner, step: Step) -> str | None:
     return None
 
 
-def _push(dvc: Dvc) -> None:
-    """Every night's data, so that one whose push failed catches up."""
+def _push(workspace: Workspace, dvc: Dvc) -> None:
+    """Each night's data that has not been sent to this remote, so that one whose push failed catches up."""
+
+    def send(tags: list[str]) -> dict[str, bool]:
+        dvc.push(tags)
+        return dict.fromkeys(tags, True)
+
+    thinned, remote = set(thinned_nights(workspace)), digest(default_remote(workspace))
     try:
-        dvc.run("push", "--all-tags")
+        Memo.shared(workspace).values(
+            "pushed", {tag: remote for tag in night_tags(workspace) if tag not in thinned}, send
+        )
     except GlucastError as error:
         raise PassingError(str(error)) from None
 

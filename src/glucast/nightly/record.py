@@ -10,11 +10,13 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from glucast.cohort.manifest import Manifest
+from glucast.errors import GlucastError
 from glucast.models.family import ENSEMBLE, PERSISTENCE
+from glucast.nightly.served import write_served
 from glucast.nightly.summary import headline
 from glucast.nightly.tags import figure_files, git, tag_night
 from glucast.readers.ingest.record import load_ingest_record
-from glucast.release.nights import Night, last_night, next_number, night_path
+from glucast.release.nights import Brief, Night, briefs, last_night, next_number, night_path
 from glucast.release.step import Release
 from glucast.running.refresh import failures
 from glucast.validation.quality import load_quality
@@ -26,7 +28,7 @@ def record(workspace: Workspace, release: Release, time: datetime, seconds: floa
     """A night that changed nothing is returned without a revision, and is not stored."""
     before, files, metrics = last_night(workspace), figure_files(workspace), read_json(workspace.metrics)
     outcomes = {patient: {each.outcome for each in made} for patient, made in release.decisions.items()}
-    cohort = digest(Manifest.load(workspace.cohort))
+    cohort = Manifest.load(workspace.cohort).identity
     night = Night(
         revision=None,
         time=time,
@@ -43,14 +45,23 @@ def record(workspace: Workspace, release: Release, time: datetime, seconds: floa
         decisions=release.decisions,
         inputs=digest({path: hashlib.sha256(content).hexdigest() for path, content in files.items()}),
         cohort=cohort,
+        served=release.served,
     )
     if before and before.inputs == night.inputs and not night.decisions and not night.removed:
         return night
+    write_served(workspace, [*_earlier(workspace), Brief.of(night)])
     day = time.astimezone(ZoneInfo(workspace.settings.timezone)).date()
     revision = tag_night(workspace, files | {"night.json": _about(workspace, night)}, day, f"{headline(night)}\n")
     night = night.model_copy(update={"revision": revision})
     night.save(night_path(workspace, night.number))
     return night
+
+
+def _earlier(workspace: Workspace) -> list[Brief]:
+    try:
+        return briefs(workspace)
+    except GlucastError:  # a damaged night is no reason to lose this one, and the report names it
+        return []
 
 
 def pipeline_problems(workspace: Workspace) -> list[str]:

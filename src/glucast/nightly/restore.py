@@ -6,6 +6,7 @@ from pathlib import Path
 
 from glucast.errors import GlucastError
 from glucast.nightly.dvc import Dvc, Log, cache_folder, default_remote
+from glucast.nightly.prune import thinned_nights
 from glucast.nightly.tags import git, night_tags
 from glucast.workspace import Workspace
 from glucast.workspace.storage import read_json, remove
@@ -68,7 +69,6 @@ def _fill(workspace: Workspace, night: str, restored: Workspace, log: Log) -> No
             dvc.run("pull", "--remote", _SOURCE_CACHE)
         except GlucastError:
             remedy = "run `dvc fetch --all-tags`, then try again" if default_remote(workspace) else "name another night"
-            raise GlucastError(
-                f"Some of the data of {night} is not in DVC's cache, or the disk is full: {remedy}."
-            ) from None
+            why = "as `nightly.thin_after_days` has it" if night in thinned_nights(workspace) else "or the disk is full"
+            raise GlucastError(f"Some of the data of {night} is not in DVC's cache, {why}: {remedy}.") from None
         dvc.run("remote", "remove", "--local", _SOURCE_CACHE)

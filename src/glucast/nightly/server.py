@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -27,13 +27,17 @@ _DRAIN_TIMEOUT_S = 60
 
 
 @contextmanager
-def prefect_server(workspace: Workspace, name: str, port: int = 0, ui: bool = False) -> Iterator[None]:
+def prefect_server(
+    workspace: Workspace, name: str, port: int = 0, ui: bool = False, meanwhile: Callable[[], object] = lambda: None
+) -> Iterator[None]:
     """Points this process and its children at a server. Enter it before Prefect is imported, which reads them once.
 
     Our own keeps its database in .glucast/prefect/`name`. Without a `port`, or if that is taken, it uses any free one.
+    `meanwhile` runs while the server starts, and may import Prefect.
     """
     os.environ.update(tool_environment())
     if os.environ.get(API_VARIABLE):
+        meanwhile()
         yield
         return
     home, port = workspace.scratch / "prefect" / name, _free_port(port)
@@ -42,9 +46,9 @@ def prefect_server(workspace: Workspace, name: str, port: int = 0, ui: bool = Fa
     os.environ.update({API_VARIABLE: address, "PREFECT_HOME": str(home), "no_proxy": direct, "NO_PROXY": direct})
     with ExitStack() as stack:
         # A kill while the database was being set up can leave one that never opens. It holds only logs.
-        if not _start(stack, home, address, ui):
+        if not _start(stack, home, address, ui, meanwhile):
             stack.close()
-            if not _start(stack, _set_aside(home), address, ui):
+            if not _start(stack, _set_aside(home), address, ui, meanwhile):
                 raise GlucastError(f"The Prefect server did not start: see {home / 'server.log'}, and the free space.")
         stack.callback(_send_what_is_queued)
         yield
@@ -59,7 +63,7 @@ def _send_what_is_queued() -> None:
         worker.drain_all(timeout=_DRAIN_TIMEOUT_S)
 
 
-def _start(stack: ExitStack, home: Path, address: str, ui: bool) -> bool:
+def _start(stack: ExitStack, home: Path, address: str, ui: bool, meanwhile: Callable[[], object]) -> bool:
     home.mkdir(parents=True, exist_ok=True)
     options = ["--host", _HOST, "--port", str(httpx.URL(address).port), "--ui" if ui else "--no-ui"]
     command = [sys.executable, "-m", "prefect", "server", "start", *options]
@@ -70,11 +74,12 @@ def _start(stack: ExitStack, home: Path, address: str, ui: bool) -> bool:
     log = stack.enter_context((home / "server.log").open("w"))
     pipes = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": subprocess.STDOUT}
     server = stack.enter_context(tethered(command, env=environment, **pipes))
+    meanwhile()
     deadline = time.monotonic() + _START_TIMEOUT_S
     while server.poll() is None and time.monotonic() < deadline:
         if _answers(address):
             return True
-        time.sleep(0.5)
+        time.sleep(0.1)
     return False
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from glucast.release.nights import Night
 from glucast.release.state import Decision
@@ -50,7 +50,16 @@ def failure_as_markdown(message: str) -> str:
 def _opening(night: Night) -> str:
     if night.revision is None:
         return f"Nothing new: no model was trained, and no night recorded. {headline(night).partition(':')[0]}."
-    return f"Recorded {night.revision}. {headline(night)}."
+    return f"Recorded {night.revision}. {headline(night)}.{_served(night.served)}"
+
+
+def _served(figures: Mapping[str, float]) -> str:
+    if "ratio_60" not in figures:
+        return ""
+    return (
+        f" On the new readings, the one-hour error was {figures['ratio_60']:.2f} × persistence's, and alarms caught "
+        f"{figures['lows_caught']:.0f} of {figures['lows']:.0f} lows, with {figures['false_per_day']:.1f} false a day."
+    )
 
 
 def _first_warnings(night: Night) -> list[str]:

@@ -21,7 +21,7 @@ from glucast.training.layer import Layer
 from glucast.training.model import PatientModel
 from glucast.training.population import FINAL
 from glucast.workspace import Workspace
-from glucast.workspace.storage import subfolders
+from glucast.workspace.storage import patients_in
 
 CANDIDATE_VERSION = 0
 NOT_RELEASED = "This is the candidate, which has not been through the gate: `glucast nightly` releases it."
@@ -72,7 +72,11 @@ def model_in_use(workspace: Workspace, patient: str) -> InUse | None:
         return None
     layer = Layer.load(folder)
     about = ENSEMBLE, layer.trained_through, layer.days, NOT_RELEASED
-    return InUse(patient, CANDIDATE_VERSION, *about, False, None, folder, workspace.population / FINAL)
+    # Candidates in format 1 blend the backtest's population.
+    population = (
+        workspace.candidate_population if workspace.candidate_population.is_dir() else workspace.population / FINAL
+    )
+    return InUse(patient, CANDIDATE_VERSION, *about, False, None, folder, population)
 
 
 def served(workspace: Workspace, patient: str, state: State) -> InUse:
@@ -93,7 +97,7 @@ def served(workspace: Workspace, patient: str, state: State) -> InUse:
 
 
 def patients_with_models(workspace: Workspace) -> list[str]:
-    return sorted({*served_patients(workspace), *subfolders(workspace.candidates)})
+    return sorted({*served_patients(workspace), *patients_in(workspace.candidates)})
 
 
 def models_in_use(workspace: Workspace) -> list[InUse]:

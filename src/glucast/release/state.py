@@ -3,6 +3,7 @@
 serving/populations/<key>/       each population that a version blends, once
 serving/patients/<patient>/      state.json, and a folder for each version's layer
 serving/nights/<number>.json     the history
+serving/withdrawn.json           the populations that have learnt from someone who is forgotten
 """
 
 from __future__ import annotations
@@ -19,8 +20,9 @@ from glucast.errors import GlucastError
 from glucast.workspace import Workspace
 from glucast.workspace.storage import atomic_file, read_json, subfolders
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STATE_FILE = "state.json"
+_WITHDRAWN_FILE = "withdrawn.json"
 
 Outcome = Literal["promoted", "rejected", "unjudged", "unchanged", "held", "rolled back", "hold lifted"]
 
@@ -31,7 +33,7 @@ class Record(BaseModel):
     def save(self, path: Path) -> None:
         """Atomic, and on the disk before it takes the old file's place: unlike a stage's output, it has no source."""
         with atomic_file(path) as partial, partial.open("w", encoding="utf-8") as file:
-            json.dump({"format_version": FORMAT_VERSION, **self.model_dump(mode="json")}, file, allow_nan=False)
+            file.write(json.dumps({"format_version": FORMAT_VERSION, **self.model_dump(mode="json")}, allow_nan=False))
             file.flush()
             os.fsync(file.fileno())
 
@@ -84,6 +86,20 @@ class Stretch(Record):
     ratio: float  # of its error to persistence's
 
 
+class Spell(Record):
+    """A version served the readings that arrived after this one, until the next spell."""
+
+    after: float  # minutes
+    version: int
+
+
+class Tally(Record):
+    """Sums over what was served for a patient on the readings that arrived since the last night."""
+
+    night: int  # the number of the night that records it
+    sums: dict[str, float]
+
+
 class State(Record):
     serving: int
     versions: list[Version]
@@ -92,15 +108,28 @@ class State(Record):
     settled: str | None = None  # a hash of all that the last verdict rested on
     decisions: list[Decision] = []  # those of the latest night that made any
     track: list[Stretch] = []
+    spells: list[Spell] = []  # as far back as there are readings to score
+    tally: Tally | None = None
+    low_alarms: list[float] = []  # the last that were scored, which a coming low or the snooze may depend on
 
     @property
     def current(self) -> Version:
         return next(version for version in self.versions if version.number == self.serving)
 
+    def from_now(self, version: int, newest: float) -> State:
+        """With that version serving the readings after `newest`. Format 1 kept no spells."""
+        spells = self.spells or [Spell(after=0, version=self.serving)]
+        spells = [*(each for each in spells if each.after < newest), Spell(after=newest, version=version)]
+        return self.model_copy(update={"serving": version, "spells": spells})
+
     def after(self, decision: Decision, **changes: object) -> State:
         """A night that was killed keeps its number, so its decisions stay until one records them."""
         decisions = [*(earlier for earlier in self.decisions if earlier.night == decision.night), decision]
         return self.model_copy(update={"decisions": decisions, **changes})
+
+
+class _Withdrawn(Record):
+    populations: list[str]
 
 
 def patient_folder(workspace: Workspace, patient: str) -> Path:
@@ -109,6 +138,18 @@ def patient_folder(workspace: Workspace, patient: str) -> Path:
 
 def population_folder(workspace: Workspace, key: str) -> Path:
     return workspace.serving / "populations" / key
+
+
+def withdrawn_populations(workspace: Workspace) -> set[str]:
+    path = workspace.serving / _WITHDRAWN_FILE
+    return set(_Withdrawn.load(path).populations) if path.exists() else set()
+
+
+def set_withdrawn_populations(workspace: Workspace, keys: set[str]) -> None:
+    if keys:
+        _Withdrawn(populations=sorted(keys)).save(workspace.serving / _WITHDRAWN_FILE)
+    else:
+        (workspace.serving / _WITHDRAWN_FILE).unlink(missing_ok=True)
 
 
 def served_patients(workspace: Workspace) -> list[str]:

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import os
 import shutil
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock
 
 from glucast.errors import GlucastError
-from glucast.models.family import PERSISTENCE
-from glucast.release.judge import folder_digest, working_model
+from glucast.models.family import ENSEMBLE, PERSISTENCE
+from glucast.readers.ingest.newest import read_patient
 from glucast.release.nights import next_number
+from glucast.release.recent import version_works
 from glucast.release.serving import require_state
-from glucast.release.state import STATE_FILE, Decision, State, Version, patient_folder, population_folder
+from glucast.release.state import STATE_FILE, Decision, Spell, State, Version, patient_folder, population_folder
 from glucast.training.layer import Layer
-from glucast.training.population import FINAL, population_key
+from glucast.training.population import population_key
+from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
-from glucast.workspace.storage import atomic_folder, keep_only, recover
+from glucast.workspace.storage import atomic_folder, folder_digest, keep_only, recover
 
 VERSIONS_KEPT = 30
 
@@ -31,22 +37,28 @@ def state_lock(workspace: Workspace) -> BaseFileLock:
 
 def keep_population(workspace: Workspace) -> None:
     """Copies the candidates' population, unless a sound copy is there."""
-    source = workspace.population / FINAL
+    source = workspace.candidate_population
     copy = population_folder(workspace, population_key(source))
     if not copy.is_dir() or folder_digest(copy) != folder_digest(source):
-        _copy_durably(source, copy)
+        with _durable_folder(copy) as folder:
+            for path in (path for path in source.rglob("*") if path.is_file()):
+                (folder / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, folder / path.relative_to(source))
 
 
 def add_version(
-    workspace: Workspace, patient: str, state: State | None, model: str, reason: str, now: datetime
+    workspace: Workspace, patient: str, state: State | None, layer: Layer, reason: str, now: datetime, newest: float
 ) -> State:
-    """Copies a layer of the candidate, and returns the state in which it serves. Nothing serves it until `commit`."""
+    """Stores a layer, and returns the state in which it serves the readings after `newest`. See `commit`."""
     versions = state.versions if state else []
     number = max((version.number for version in versions), default=0) + 1
-    folder = patient_folder(workspace, patient) / str(number)
+    folder, model = (
+        patient_folder(workspace, patient) / str(number),
+        PERSISTENCE if layer.population == PERSISTENCE else ENSEMBLE,
+    )
     recover(folder.parent)
-    _copy_durably(workspace.candidates / patient / model, folder)
-    layer = Layer.load(folder)
+    with _durable_folder(folder) as empty:
+        layer.save(empty)
     if (
         layer.population != PERSISTENCE
         and population_key(population_folder(workspace, layer.population)) != layer.population
@@ -64,10 +76,10 @@ def add_version(
         reason=reason,
     )
     if state is None:
-        return State(serving=number, versions=[version])
+        return State(serving=number, versions=[version], spells=[Spell(after=newest, version=number)])
     # After rollbacks, the version that is replaced may be among the oldest.
     kept = [each for each in versions if each.number > number - VERSIONS_KEPT or each.number == state.serving]
-    return state.model_copy(update={"serving": number, "versions": [*kept, version]})
+    return state.from_now(number, newest).model_copy(update={"versions": [*kept, version], "hold": False})
 
 
 def commit(workspace: Workspace, patient: str, state: State) -> None:
@@ -87,8 +99,8 @@ def roll_back(workspace: Workspace, patient: str, now: datetime) -> State:
         decision = Decision(
             night=next_number(workspace), time=now, outcome="rolled back", reason=reason, version=earlier
         )
-        state = state.after(decision, serving=earlier, hold=True)
-        if working_model(workspace, patient, state) is None:
+        state = state.from_now(earlier, _newest_reading(workspace, patient, state)).after(decision, hold=True)
+        if not version_works(workspace, patient, state):
             raise GlucastError(
                 f"Version {earlier} of {patient} is damaged, or from a later glucast, so nothing was changed: "
                 "restore serving/ from a backup if you need it."
@@ -112,13 +124,34 @@ def lift_hold(workspace: Workspace, patient: str, now: datetime) -> State:
     return state
 
 
-def _copy_durably(source: Path, target: Path) -> None:
+def without_populations(state: State, withdrawn: Collection[str]) -> State:
+    """Less the versions on those populations, but for one that still has to serve. Rollbacks pass over the gaps."""
+    gone = {
+        each.number: each.replaced for each in state.versions if each.population in withdrawn and each != state.current
+    }
+    versions = []
+    for version in (each for each in state.versions if each.number not in gone):
+        replaced = version.replaced
+        while replaced in gone:
+            replaced = gone[replaced]
+        versions.append(version.model_copy(update={"replaced": replaced}))
+    return state.model_copy(update={"versions": versions})
+
+
+def _newest_reading(workspace: Workspace, patient: str, state: State) -> float:
+    """Of those that have arrived by now, which no night need have seen."""
+    known = [spell.after for spell in state.spells] + [stretch.through for stretch in state.track]
+    with suppress(GlucastError, OSError):
+        times = minutes(read_patient(workspace, patient).glucose["time"])
+        known += times[times < time.time() / 60 + DAY_MIN].tolist()
+    return max(known, default=0.0)
+
+
+@contextmanager
+def _durable_folder(target: Path) -> Iterator[Path]:
     """After a power cut, the state must not name files that never reached the disk."""
     with atomic_folder(target) as folder:
-        for path in (path for path in source.rglob("*") if path.is_file()):
-            copy = folder / path.relative_to(source)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("rb") as original, copy.open("wb") as file:
-                shutil.copyfileobj(original, file)
-                file.flush()
+        yield folder
+        for path in (path for path in folder.rglob("*") if path.is_file()):
+            with path.open("rb") as file:
                 os.fsync(file.fileno())

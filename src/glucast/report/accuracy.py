@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle
 from typing import Any
 
@@ -24,18 +25,23 @@ class Accuracy:
     scores: pd.DataFrame
     unit: Unit
 
-    @property
+    @cached_property
     def horizon_min(self) -> int:
         """The one that the sentences speak of: an hour, unless no reading lay that far from another."""
         return int(min(self.scores["horizon_min"], key=lambda horizon: abs(horizon - _HEADLINE_MIN)))
 
-    @property
+    @cached_property
     def ranked(self) -> list[dict[Any, Any]]:
         """Each model's scores at that horizon, the best first."""
-        rows = self.scores[self.scores["horizon_min"] == self.horizon_min]
-        return rows.sort_values("rmse", kind="stable").to_dict("records")
+        return sorted(
+            (row for row in self._records if row["horizon_min"] == self.horizon_min), key=lambda row: row["rmse"]
+        )
 
-    @property
+    @cached_property
+    def _records(self) -> list[dict[Any, Any]]:
+        return self.scores.to_dict("records")
+
+    @cached_property
     def errors(self) -> pd.DataFrame:
         """RMSE by horizon, with a column for each model, the best first."""
         errors = self.scores.pivot(index="horizon_min", columns="model", values="rmse")
@@ -43,7 +49,7 @@ class Accuracy:
 
     def of(self, model: str) -> dict[int, dict[str, Any]]:
         """Its scores by horizon."""
-        return self.scores[self.scores["model"] == model].set_index("horizon_min").to_dict("index")
+        return {row["horizon_min"]: row for row in self._records if row["model"] == model}
 
     def chart(self, *models: str) -> Chart:
         errors = self.errors[list(models)] if models else self.errors

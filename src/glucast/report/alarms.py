@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -37,11 +38,11 @@ class Alarms:
         return LOW_MGDL if self.event == "low" else VERY_HIGH_MGDL
 
     def at_budget(self, method: str = MODEL, part: str = "all") -> dict[str, Any]:
-        return self._curve(method, part).loc[self.budget_per_day].to_dict()
+        return next(row for row in self._curve(method, part) if row["budget_per_day"] == self.budget_per_day)
 
     def rows(self) -> list[dict[str, Any]]:
         return [
-            {"method": _METHODS[method][0], "part": name} | self.at_budget(method, part)
+            self.at_budget(method, part) | {"method": _METHODS[method][0], "part": name}
             for method in reversed(_METHODS)
             for part, name in _PARTS.items()
         ]
@@ -49,9 +50,11 @@ class Alarms:
     def chart(self) -> Chart:
         series, most = [], 0.0
         for method, (name, look, marker) in _METHODS.items():
-            curve = self._curve(method, "all").sort_values(["false_per_day", "caught"])
-            series.append(Series(name, look, curve["false_per_day"], curve["caught"], marker))
-            most = max(most, curve["false_per_day"].max())
+            false, share = zip(
+                *sorted((row["false_per_day"], row["caught"]) for row in self._curve(method, "all")), strict=True
+            )
+            series.append(Series(name, look, false, share, marker))
+            most = max(most, *false)
         own = self.at_budget()
         series.append(Series("Your setting", "chosen", [own["false_per_day"]], [own["caught"]], "halo", joined=False))
         caught = Axis(f"{self.event.capitalize()}s caught", 0, 1, {each / 4: percent(each / 4) for each in range(5)})
@@ -68,7 +71,11 @@ class Alarms:
         when = f", typically {number(early)} minutes ahead" if known(early) else ""
         return f"Alarms warned of {caught} ({percent(own['caught'])}){when}, with {false}."
 
-    def _curve(self, method: str, part: str) -> pd.DataFrame:
-        rows = self.summary
-        chosen = (rows["event"] == self.event) & (rows["method"] == method) & (rows["part"] == part)
-        return rows[chosen].set_index("budget_per_day").drop(columns=["event", "method", "part"])
+    def _curve(self, method: str, part: str) -> list[dict[Any, Any]]:
+        return [
+            row for row in self._records if (row["event"], row["method"], row["part"]) == (self.event, method, part)
+        ]
+
+    @cached_property
+    def _records(self) -> list[dict[Any, Any]]:
+        return self.summary.to_dict("records")

@@ -14,10 +14,10 @@ from glucast.errors import GlucastError
 from glucast.evaluation.results import Results
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.readers.ingest.record import load_ingest_record
-from glucast.release.nights import Night, recorded_nights
+from glucast.release.nights import Brief, briefs, last_night
 from glucast.report.accuracy import Accuracy
 from glucast.report.alarms import Alarms, shown_events
-from glucast.report.nights import trend_chart
+from glucast.report.nights import served_charts, trend_chart
 from glucast.report.patient import Outline
 from glucast.report.render import PATIENTS, render
 from glucast.report.words import Unit, counted, percent
@@ -54,7 +54,10 @@ def cohort_page(workspace: Workspace, results: Results) -> bytes:
         reading_notes=ingest.warnings,
         tuning=_tuning(workspace),
         nights_unreadable=bool(unreadable),
-        nights=[(night, pd.Timestamp(night.time).tz_convert(settings.timezone)) for night in reversed(nights)],
+        nights=[(night, pd.Timestamp(night.time).tz_convert(settings.timezone)) for night in nights[:-15:-1]],
+        nights_recorded=len(nights),
+        night_warnings=newest.warnings if nights and (newest := last_night(workspace)) else [],
+        served=served_charts(nights, unit, settings.timezone),
         trend=trend_chart(nights, unit, settings.timezone),
     )
 
@@ -76,10 +79,10 @@ def _lead(results: Results, accuracy: Accuracy, alarms: list[Alarms]) -> list[st
     return [verdict, " ".join([accuracy.band_sentence(), *(each.sentence() for each in alarms)])]
 
 
-def _nights(workspace: Workspace) -> tuple[list[Night], list[str]]:
+def _nights(workspace: Workspace) -> tuple[list[Brief], list[str]]:
     """Or none, and why: a damaged history must not hide the results."""
     try:
-        return recorded_nights(workspace), []
+        return briefs(workspace), []
     except GlucastError as error:
         return [], [f"The nights cannot be shown. {error}"]
 

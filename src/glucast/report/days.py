@@ -17,7 +17,7 @@ from glucast.evaluation.alarms import warnings_min
 from glucast.features import delivery
 from glucast.report import words
 from glucast.vocabulary.episodes import Event, find_episodes, is_due
-from glucast.vocabulary.logs import PatientLog, minutes, timestamps
+from glucast.vocabulary.logs import PatientLog, labelled, minutes, timestamps
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 _FORECAST_EVERY_MIN = 4  # all of a 5-minute sensor's forecasts, and no more than a chart can show of a faster one's
@@ -42,18 +42,16 @@ class Day:
 def browser_days(log: PatientLog, backtest: Backtest | None) -> list[Day]:
     """Each local day that has a reading."""
     times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy().round().astype(int)
-    flags = log.glucose["flag"].to_numpy()
+    flags = {flag: labelled(log.glucose["flag"], flag) for flag in sorted(set(log.glucose["flag"].unique()) - {""})}
     at, forecasts = _forecasts(times, mgdl, backtest) if backtest else (np.empty(0, int), np.empty((0, 0), int))
     happenings = [*_treatments(log), *(_alarms(log, backtest) if backtest else ())]
     happenings.sort(key=lambda each: each["at"])
     happened = np.array([each["at"] for each in happenings], float)
     basal_times, basal_u = delivery.pump_basal(log.insulin)
 
-    days = []
+    days, timelines = [], (times, times[at], happened, basal_times)
     for date, start, end in _local_days(log):
-        rows, made, logged, pumped = (
-            slice(*np.searchsorted(each, [start, end])) for each in (times, times[at], happened, basal_times)
-        )
+        rows, made, logged, pumped = (slice(*each.searchsorted([start, end])) for each in timelines)
         events = [each | {"at": int(each["at"] - start)} for each in happenings[logged]]
         data = {
             "start": start,
@@ -61,9 +59,9 @@ def browser_days(log: PatientLog, backtest: Backtest | None) -> list[Day]:
             "clock": None if end - start == DAY_MIN else _clock(start, end, log.timezone),
             "times": _steps((times[rows] - start).astype(int)),
             "mgdl": _steps(mgdl[rows]),
-            "flags": {flag: np.flatnonzero(flags[rows] == flag).tolist() for flag in sorted(set(flags[rows]) - {""})},
+            "flags": {flag: np.flatnonzero(each[rows]).tolist() for flag, each in flags.items() if each[rows].any()},
             "origins": _steps(at[made] - rows.start),
-            "forecasts": forecasts[made].tolist(),
+            "forecasts": np.ascontiguousarray(forecasts[made]),
             "events": events,
             "basal": np.bincount(((basal_times[pumped] - start) // 60).astype(int), basal_u[pumped]).round(2).tolist(),
         }
@@ -100,10 +98,13 @@ def _forecasts(times: Floats, mgdl: np.ndarray, backtest: Backtest) -> tuple[np.
     alarmed = risks[[f"{event}_alarm" for event in backtest.events]].to_numpy().any(axis=1)
     shown = (np.diff(origins // _FORECAST_EVERY_MIN, prepend=-1) > 0) | alarmed
     shown &= np.abs(times[at] - origins) < 1e-6  # validation may have run since the backtest did
-    table = backtest.predictions.pivot(index="origin", columns="horizon_min").reindex(risks["origin"][shown])
-    forecast, lower, upper = (
-        table[name][list(HORIZONS_MIN)].to_numpy().round() for name in ("forecast", "lower", "upper")
-    )
+    table, wanted = backtest.predictions, origins[shown]
+    made, horizons = minutes(table["origin"]), np.searchsorted(HORIZONS_MIN, table["horizon_min"])
+    curves, place = np.full((3, len(wanted), len(HORIZONS_MIN)), np.nan), np.searchsorted(wanted, made)
+    found = np.append(wanted, np.nan)[place] == made
+    for curve, name in zip(curves, ("forecast", "lower", "upper"), strict=True):
+        curve[place[found], horizons[found]] = table[name].to_numpy()[found].round()
+    forecast, lower, upper = curves
     percents = (100 * risks.loc[shown, [f"{event}_risk" for event in backtest.events]].to_numpy(float)).round()
     values = np.hstack([forecast - mgdl[at[shown], None], forecast - lower, upper - forecast, percents])
     whole = np.isfinite(values).all(axis=1)

@@ -152,7 +152,7 @@ def _load_backtest(workspace: Workspace, patient: str) -> Backtest | None:
     if not (stored_key(folder) and path.exists()):
         return None
     columns = ["origin", "horizon_min", "forecast", "actual", "lower", "upper"]
-    predictions = pd.read_parquet(path, columns=columns, filters=[("model", "==", ENSEMBLE)])
+    predictions = pd.read_parquet(path, columns=columns, filters=[("model", "==", ENSEMBLE)], use_threads=False)
     return Backtest(predictions, pd.read_parquet(folder / "risks.parquet"), shown_events(workspace.settings.alarms))
 
 

@@ -8,6 +8,7 @@ import re
 from functools import cache
 from pathlib import Path
 
+import orjson
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
@@ -34,6 +35,10 @@ def code_key() -> str:
     return digest(fingerprint("report"), file_digest(*sorted(_TEMPLATES.glob("[!.]*"))))
 
 
+def _as_json(value: object) -> str:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+
+
 def _with_code(message: str) -> Markup:
     """A message written for the terminal, escaped, with its `commands` set as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
@@ -51,5 +56,5 @@ def _environment() -> Environment:
     environment.filters.update(number=words.number, percent=words.percent, counted=words.counted, day=words.day)
     environment.filters.update(total=lambda counts: sum(counts.values()), with_code=_with_code)
     environment.globals.update(not_a_device=NOT_A_DEVICE, known=words.known)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.policies |= {"json.dumps_function": _as_json, "json.dumps_kwargs": {}}
     return environment

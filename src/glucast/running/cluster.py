@@ -87,9 +87,15 @@ class DaskExecutor(Executor):
 
     def _has_workers(self) -> bool:
         try:
-            return bool(self._client.nthreads())
+            workers = (
+                self._client.scheduler_info(n_workers=-1).get("workers", {}).values() if self._client.nthreads() else ()
+            )
         except (OSError, AttributeError):  # a client that has given up has no scheduler to ask
             raise self._lost() from None
+        # One that is paused for memory takes no new task, and is never restarted. It may still be finishing one.
+        return any(
+            each["status"] == "running" or each["metrics"].get("task_counts", {}).get("executing") for each in workers
+        )
 
     def _outcome(self, future: distributed.Future) -> Any:
         try:
@@ -106,8 +112,9 @@ class DaskExecutor(Executor):
 
     def _no_workers(self) -> GlucastError:
         return GlucastError(
-            f"The Dask scheduler at {self._address} has had no worker for {WITHOUT_WORKERS_S:.0f} s: "
-            f"start `dask worker {self._address} --nworkers -1 --nthreads 1`, then run again."
+            f"The Dask scheduler at {self._address} has had no worker for {WITHOUT_WORKERS_S:.0f} s, or only ones "
+            f"that are paused for lack of memory: start `dask worker {self._address} --nworkers -1 --nthreads 1`, or "
+            "restart them with a higher `--memory-limit`, then run again."
         )
 
     def _lost(self) -> GlucastError:

@@ -1,5 +1,7 @@
-"""The environment variables that DVC, Prefect and Great Expectations run with."""
+"""How our processes are set up, and the variables that DVC, Prefect and Great Expectations run with."""
 
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -17,3 +19,9 @@ def tool_environment() -> dict[str, str]:
     """The environment for DVC and Prefect: a scheduler's PATH would not find `glucast`."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     return {**os.environ, **NO_USAGE_REPORTS, "PATH": path}
+
+
+def collect_garbage_seldom() -> None:
+    """For our own processes. Python's collector costs a short one seconds, while importing and at the exit."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

@@ -13,6 +13,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from glucast.running.environment import collect_garbage_seldom
 from glucast.running.executor import ONE_THREAD, WORKER_DIED, Executor, Finished, Task
 
 
@@ -53,7 +54,7 @@ class LocalExecutor(Executor):
         """Takes each item that is done out of `left`."""
         if self._pool is None:
             os.environ.update(ONE_THREAD)
-            self._pool = ProcessPoolExecutor(self.workers, multiprocessing.get_context("spawn"), _end_with_parent)
+            self._pool = ProcessPoolExecutor(self.workers, multiprocessing.get_context("spawn"), _start_worker)
         futures = {}
         with suppress(BrokenProcessPool):
             for index, item in left.items():
@@ -66,7 +67,7 @@ class LocalExecutor(Executor):
             self.close()
 
 
-def _end_with_parent() -> None:
+def _start_worker() -> None:
     """A worker that outlived a killed stage would go on writing under the next one."""
 
     def watch() -> None:
@@ -74,5 +75,6 @@ def _end_with_parent() -> None:
             parent.join()
             os._exit(1)
 
+    collect_garbage_seldom()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker at once, without a traceback
     threading.Thread(target=watch, daemon=True).start()

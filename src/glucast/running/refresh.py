@@ -7,7 +7,7 @@ from pathlib import Path
 from glucast.errors import GlucastError
 from glucast.running.executor import Executor, Failure
 from glucast.terminal.console import warn
-from glucast.workspace.storage import atomic_folder, keep_only, read_json, recover, remove, stored_key, write_json
+from glucast.workspace.storage import atomic_folder, keep_only, read_json, recover, remove, seal, stored_key, write_json
 
 FAILURES_FILE = "_failures.json"
 _FORMAT_VERSION = 1
@@ -33,6 +33,7 @@ def refresh(store: Path, keys: Mapping[str, str], fill: Fill, executor: Executor
         warn(f"{label} failed for {patient}: {message}")
         remove(store / patient)
     write_json(store / FAILURES_FILE, {"failures": failed}, _FORMAT_VERSION)
+    seal(store)
     if failed and len(failed) == len(keys):
         raise GlucastError(f"{label} failed for every patient: mend the causes above and run again.")
     return [patient for patient, _ in stale if patient not in failed]

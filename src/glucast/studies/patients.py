@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from glucast.features.store import load_features
 from glucast.features.table import FeatureTable
@@ -61,9 +60,8 @@ class Patient:
 
     @cached_property
     def split(self) -> Split:
-        """The main pipeline's."""
-        test_from = self.log.test_from
-        return split_origins(self.origins, None if test_from is None else minutes(pd.DatetimeIndex([test_from]))[0])
+        """As the main pipeline would freeze it now."""
+        return split_origins(self.origins, self.log.test_from_min)
 
     def actual(self, origins: Floats, horizons_min: Sequence[float] | Floats) -> Floats:
         """The raw targets, origins by horizons, NaN where there is no real reading."""

@@ -71,9 +71,15 @@ def fit_personal(prior: Layer, panel: Panel, snooze_min: float, is_member: bool)
 def _steer(prior: Layer, panel: Panel, days: float, is_member: bool) -> Layer:
     """The blend, and a linear correction of what it leaves."""
     layer = replace(prior, blend=_blend(panel, prior.blend, _OWN_BLEND_DOUBT_DAYS / days))
-    inputs, left = panel.rows.columns(prior.names), panel.rows.changes - layer.changes(panel)
+    return corrected(layer, panel, days, is_member)
+
+
+def corrected(layer: Layer, panel: Panel, days: float, is_member: bool) -> Layer:
+    """With its linear correction moved towards what it still leaves on these rows."""
+    inputs, left = panel.rows.columns(layer.names), panel.rows.changes - layer.changes(panel)
     alpha = (_MEMBER_DOUBT_DAYS if is_member else _STRANGER_DOUBT_DAYS) * len(panel) / days
-    return replace(layer, correction=fit_ridge(inputs, left, alpha, scaler=prior.correction.scaler))
+    further = fit_ridge(inputs, left, alpha, scaler=layer.correction.scaler)
+    return replace(layer, correction=replace(further, weights=further.weights + layer.correction.weights))
 
 
 def _blend(panel: Panel, start: Floats, doubt: float) -> Floats:

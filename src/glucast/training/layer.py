@@ -47,6 +47,7 @@ class Layer:
     band_scale: Floats  # horizons × 2: what the spreads down and up are multiplied by
     false_per_day: Floats  # EVENTS × THRESHOLDS
     cohort_false_per_day: Floats
+    grounds: str = ""  # of a backtest layer: a hash of all that it was fitted from
 
     def forecast(self, panel: Panel) -> Forecast:
         mgdl = panel.rows.mgdl[:, None] + self.changes(panel)

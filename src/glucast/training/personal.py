@@ -1,52 +1,117 @@
-"""Fits one patient's layer up to a moment. The backtest model and the candidate differ only in that moment."""
+"""One patient's layers: the backtest's, which stays while their split does, and the candidate's, which follows them."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from glucast.cohort.manifest import Manifest
-from glucast.features.table import FeatureTable
-from glucast.training.calibration import fit_personal
+from glucast.errors import GlucastError
+from glucast.features.store import TABLE, Summary, load_features
+from glucast.models.family import PERSISTENCE
+from glucast.training.calibration import corrected, fit_personal, fit_prior
 from glucast.training.layer import Layer
-from glucast.training.population import FINAL, HELD_OUT, PRIOR, Panel, join, load_population
+from glucast.training.opinions import Opinions, day_start
+from glucast.training.population import FINAL, HELD_OUT, PRIOR, join, load_population, persistence_alone, population_key
 from glucast.vocabulary.timeline import lasts, worn_days
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import fingerprint
+from glucast.workspace.memo import Memo
+from glucast.workspace.partitions import partitions
 from glucast.workspace.storage import digest, stored_key, subfolders
 
-_MEMORY_DAYS = 90  # people change, and a night's work must not grow with the years
+MEMORY_MIN = 90 * DAY_MIN  # people change, and a move's work must not grow with the years
 _MAX_ROWS = 40_000
+_RECENT_MIN = 14 * DAY_MIN
+_FEWEST_FOR_A_BAND = 60
 
 
-def personal_keys(workspace: Workspace, *settings: object) -> dict[str, str]:
-    """For each patient, a hash of all that their layer depends on."""
-    used = workspace.settings.train.personal_min_days, workspace.settings.alarms.snooze_min, *settings
-    shared = stored_key(workspace.population / PRIOR), used, fingerprint("models", "training")
-    return {name: digest(stored_key(workspace.features / name), shared) for name in subfolders(workspace.features)}
+def backtest_layer_keys(workspace: Workspace) -> dict[str, str]:
+    """For each patient, a hash of all that their layer may depend on. A new day in the backtest leaves it alone."""
+    manifest, shared, keys = Manifest.load(workspace.cohort), _shared_key(workspace), {}
+    for patient in subfolders(workspace.features):
+        span = _unseen_span(manifest, patient)
+        parts = partitions(workspace.features / patient / TABLE, *span)
+        keys[patient] = digest([part.key for part in parts], span, manifest.members.get(patient), shared)
+    return keys
 
 
-def fit_layer(workspace: Workspace, patient: str, table: FeatureTable, through: float) -> Layer:
-    """Learns nothing from `through` on. The population models may have: then `trained_through` is their cut-off."""
-    member = Manifest.load(workspace.cohort).members.get(patient)
-    calibrate_from, cut_off = (member.calibrate_from, member.cut_off) if member else (-np.inf, -np.inf)
-    through = max(through, cut_off)
-    unseen = recent_rows(table.since(calibrate_from), through)
-    layer, settings = Layer.load(workspace.population / PRIOR), workspace.settings
-    days = worn_days(unseen.origins)
-    if not days or not lasts(days * DAY_MIN, settings.train.personal_min_days * DAY_MIN):
-        return replace(layer, trained_through=max(cut_off, float(table.origins[0])))
+def fit_backtest_layer(workspace: Workspace, patient: str) -> Layer:
+    """From rows before the backtest that the population models, or their held-out twins, have not seen."""
+    manifest = Manifest.load(workspace.cohort)
+    (start, through), member = _unseen_span(manifest, patient), manifest.members.get(patient)
+    cut_off = member.cut_off if member else -np.inf
+    unseen = load_features(workspace.features / patient, start, through).before(through).take(slice(-_MAX_ROWS, None))
+    grounds = digest(unseen.digest(), through, cut_off, _shared_key(workspace))
+    with suppress(GlucastError, OSError):  # a short record's new days share a partition with these rows
+        if (stored := Layer.load(workspace.patients / patient)).grounds == grounds:
+            return stored
+    layer = replace(Layer.load(workspace.population / PRIOR), grounds=grounds)
+    if not _is_enough(worn_days(unseen.origins), workspace):
+        return replace(
+            layer, trained_through=max(cut_off, min(through, Summary.load(workspace.features / patient).oldest))
+        )
     parts = {HELD_OUT: unseen.take(unseen.origins < cut_off), FINAL: unseen.since(cut_off)}
-    panels: list[Panel] = [
-        load_population(workspace.population / name).consult(rows) for name, rows in parts.items() if len(rows)
-    ]
-    personal = fit_personal(layer, join(panels), settings.alarms.snooze_min, is_member=member is not None)
+    panels = [load_population(workspace.population / name).consult(rows) for name, rows in parts.items() if len(rows)]
+    personal = fit_personal(layer, join(panels), workspace.settings.alarms.snooze_min, is_member=member is not None)
     return replace(personal, trained_through=through)
 
 
-def recent_rows(table: FeatureTable, through: float) -> FeatureTable:
-    end = int(np.searchsorted(table.origins, through))
-    rows = table.take(slice(max(0, end - _MAX_ROWS), end))
-    return rows.since(rows.origins[-1] - _MEMORY_DAYS * DAY_MIN).before(through) if end else rows
+def fit_candidate_layer(workspace: Workspace, patient: str) -> Layer:
+    """The backtest's layer on the candidates' population, corrected by the last days before the gate's.
+
+    Its blend, band and thresholds carry over: that population has left no rows unseen to set them on.
+    """
+    member, summary = Manifest.load(workspace.cohort).members.get(patient), Summary.load(workspace.features / patient)
+    settled, through = Layer.load(workspace.patients / patient), summary.newest - workspace.settings.gate.days * DAY_MIN
+    if member is None and settled.trained_through > through:  # a newcomer's backtest starts within the gate's days
+        settled = replace(Layer.load(workspace.population / PRIOR), trained_through=summary.oldest)
+    seen = max(settled.trained_through, (member and member.gate_from) or -np.inf)
+    layer = replace(
+        settled, population=population_key(workspace.candidate_population), trained_through=seen, grounds=""
+    )
+    start = max(settled.trained_through, through - _RECENT_MIN)
+    if start >= through:
+        return layer
+    rows = load_features(workspace.features / patient, day_start(start), day_start(through) + DAY_MIN)
+    days = worn_days(rows.origins[(rows.origins >= start) & (rows.origins < through)])
+    if not days or not _is_enough(settled.days + days, workspace):
+        return layer
+    load = partial(load_population, workspace.candidate_population)
+    panel = Opinions(Memo.of(workspace, patient), summary.newest).of(layer.population, load, rows)
+    layer = corrected(layer, panel.since(start).before(through), days, is_member=member is not None)
+    return replace(layer, days=round(settled.days + days, 2), trained_through=max(seen, through))
+
+
+def fit_persistence_layer(workspace: Workspace, patient: str) -> Layer:
+    """It gives persistence a band and an alarm, for when that has to serve."""
+    through = Summary.load(workspace.features / patient).newest - workspace.settings.gate.days * DAY_MIN
+    table = load_features(workspace.features / patient, through - MEMORY_MIN)
+    # A patient who has only just started has no earlier days, so the band comes from their first readings.
+    through = max(through, float(table.origins[: _FEWEST_FOR_A_BAND + 1][-1]))
+    panel = persistence_alone().consult(table.before(through).take(slice(-_MAX_ROWS, None)))
+    layer = fit_prior(PERSISTENCE, (PERSISTENCE,), [panel], workspace.settings.alarms.snooze_min)
+    return replace(layer, trained_through=through)
+
+
+def _unseen_span(manifest: Manifest, patient: str) -> tuple[float, float]:
+    """It ends where the backtest starts, or later if the population models have seen further."""
+    if patient not in manifest.splits:
+        raise GlucastError(f"The cohort stage has not seen {patient} yet: run `dvc repro`.")
+    through = manifest.splits[patient].backtest_from
+    if member := manifest.members.get(patient):
+        through = max(through, member.cut_off)
+    return max(member.calibrate_from if member else -np.inf, through - MEMORY_MIN), through
+
+
+def _shared_key(workspace: Workspace) -> str:
+    settings = workspace.settings.train.personal_min_days, workspace.settings.alarms.snooze_min
+    return digest(stored_key(workspace.population / PRIOR), settings, fingerprint("models", "training"))
+
+
+def _is_enough(days: float, workspace: Workspace) -> bool:
+    return days > 0 and bool(lasts(days * DAY_MIN, workspace.settings.train.personal_min_days * DAY_MIN))

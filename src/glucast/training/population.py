@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,15 +11,15 @@ import numpy as np
 
 from glucast.errors import GlucastError
 from glucast.features.sets import UNNAMED_SET
-from glucast.features.table import FeatureTable, stack
-from glucast.models.arrays import FORMAT_VERSION
+from glucast.features.table import FeatureTable, code_of, stack
+from glucast.models.arrays import FORMAT_VERSION, load_arrays
 from glucast.models.family import PERSISTENCE, Model, find_family
 from glucast.vocabulary.episodes import EVENTS
 from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
 from glucast.workspace.storage import digest, read_json, stored_key, subfolders, write_json
 
 # The folders of models/population. The held-out models never saw the members' calibration rows, so their forecasts of
-# those are honest. The final models have learnt from all frozen rows, and make every other forecast.
+# those are honest. The final models have learnt from all frozen rows, and make the backtest's.
 HELD_OUT, FINAL, PRIOR = "held_out", "final", "prior"
 _INPUTS_FILE = "inputs.json"
 _CHUNK_ROWS = 4096
@@ -36,6 +36,13 @@ class Panel:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def since(self, moment: float) -> Panel:
+        return self.take(slice(int(np.searchsorted(self.rows.origins, moment)), None))
+
+    def before(self, boundary: float) -> Panel:
+        """As `FeatureTable.before`."""
+        return replace(self.take(self.rows.origins < boundary), rows=self.rows.before(boundary))
 
     def take(self, chosen: Bools | Ints | slice) -> Panel:
         return Panel(self.rows.take(chosen), self.changes[chosen], self.spreads[chosen], self.log_odds[chosen])
@@ -70,10 +77,26 @@ def population_key(folder: Path) -> str:
     return digest([(family, stored_key(folder / family)) for family in subfolders(folder)])
 
 
-def save_family(model: Model, feature_set: str, folder: Path) -> None:
-    """One family's model, with the name of what it learnt from."""
+def save_family(model: Model, rows: FeatureTable, folder: Path) -> None:
+    """One family's model, with the name of the set and the codes of the patients that it learnt from."""
     model.save(folder)
-    write_json(folder / _INPUTS_FILE, {"feature_set": feature_set}, FORMAT_VERSION)
+    about = {"feature_set": rows.feature_set, "patients": np.unique(rows.patient_code).tolist()}
+    write_json(folder / _INPUTS_FILE, about, FORMAT_VERSION)
+
+
+def has_learnt_from(folder: Path, patient: str) -> bool:
+    """Whether a stored population has. Where its files cannot say, it may have."""
+    for family in (folder / name for name in subfolders(folder) if name != PERSISTENCE):
+        try:
+            if (family / _INPUTS_FILE).exists():
+                codes = read_json(family / _INPUTS_FILE, FORMAT_VERSION)["patients"]
+            else:
+                codes = load_arrays(family)[0]["members"]
+        except (GlucastError, OSError, KeyError):
+            return True
+        if code_of(patient) in codes:
+            return True
+    return False
 
 
 def load_population(folder: Path) -> Population:
@@ -87,7 +110,7 @@ def persistence_alone() -> Population:
     return Population(PERSISTENCE, {PERSISTENCE: find_family(PERSISTENCE).load(Path())})
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=4)
 def _load(folder: Path, key: str) -> Population:
     models = {family: find_family(family).load(folder / family) for family in subfolders(folder)}
     return Population(key, models, frozenset(_feature_set(folder / family / _INPUTS_FILE) for family in models))

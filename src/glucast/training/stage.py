@@ -7,15 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from glucast.cohort.rows import calibration_rows, cohort_key, training_rows
-from glucast.features.store import load_features
+from glucast.cohort.rows import calibration_rows, cohort_key, member_rows, training_rows
 from glucast.models.family import FAMILIES, Effort, check_families, find_family
 from glucast.running.compute import open_executor
 from glucast.running.executor import Executor
 from glucast.running.refresh import refresh
 from glucast.terminal.console import say
 from glucast.training.calibration import fit_prior
-from glucast.training.personal import fit_layer, personal_keys
+from glucast.training.personal import backtest_layer_keys, fit_backtest_layer
 from glucast.training.population import FINAL, HELD_OUT, PRIOR, Panel, load_population, population_key, save_family
 from glucast.tuning.best import load_tuned
 from glucast.workspace import Workspace
@@ -35,7 +34,7 @@ def run(workspace: Workspace) -> None:
     with open_executor(workspace) as executor:
         _train_population(workspace, executor)
         _fit_prior(workspace, executor)
-        keys = personal_keys(workspace)
+        keys = backtest_layer_keys(workspace)
         redone = refresh(workspace.patients, keys, partial(_fit_patient, workspace), executor, "Personal layers")
     say(f"Fitted the layers of {len(redone)} of {len(keys)} patients.")
 
@@ -60,10 +59,10 @@ def _train_population(workspace: Workspace, executor: Executor) -> None:
 
 def _train_family(workspace: Workspace, job: _Job) -> None:
     family, settings = find_family(job.family), workspace.settings
-    rows = training_rows(workspace.cohort, hold_out=job.role == HELD_OUT)
+    rows = training_rows(workspace, hold_out=job.role == HELD_OUT)
     model = family.fit(rows, family.settings(job.tuned), Effort(settings.train.epochs, settings.seed))
     with atomic_folder(workspace.population / job.role / job.family, job.key) as folder:
-        save_family(model, rows.table.feature_set, folder)
+        save_family(model, rows.table, folder)
 
 
 def _fit_prior(workspace: Workspace, executor: Executor) -> None:
@@ -78,10 +77,9 @@ def _fit_prior(workspace: Workspace, executor: Executor) -> None:
 
 
 def _consult_held_out(workspace: Workspace, member: str) -> Panel:
-    rows = calibration_rows(load_features(workspace.cohort / member))
-    return load_population(workspace.population / HELD_OUT).consult(rows)
+    (rows,) = member_rows(workspace, only=member)
+    return load_population(workspace.population / HELD_OUT).consult(calibration_rows(rows))
 
 
 def _fit_patient(workspace: Workspace, patient: str, folder: Path) -> None:
-    table = load_features(workspace.features / patient)
-    fit_layer(workspace, patient, table, table.split.backtest_from).save(folder)
+    fit_backtest_layer(workspace, patient).save(folder)

@@ -28,7 +28,7 @@ def run(workspace: Workspace) -> None:
     check_families(settings.trials, "tune.trials")
     wanted = {name: settings.trials[name] for name in FAMILIES if settings.trials.get(name) and name != PERSISTENCE}
     ground = Ground(
-        workspace.cohort, cohort_key(workspace.cohort), settings.rows, settings.epochs, workspace.settings.seed
+        workspace.root, cohort_key(workspace.cohort), settings.rows, settings.epochs, workspace.settings.seed
     )
     key = digest(ground.cohort_key, ground.rows, ground.epochs, ground.seed, batch, stage_fingerprint("tune"))
     with ExitStack() as stack:

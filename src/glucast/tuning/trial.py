@@ -12,6 +12,7 @@ from optuna.trial import FrozenTrial
 
 from glucast.cohort.rows import TrainingRows, calibration_rows, member_rows, training_rows, weighted
 from glucast.models.family import Effort, Model, find_family
+from glucast.workspace import Workspace
 
 _RANDOM_TRIALS = 3  # before the sampler starts to use what it has seen
 
@@ -20,7 +21,7 @@ _RANDOM_TRIALS = 3  # before the sampler starts to use what it has seen
 class Ground:
     """What all trials share."""
 
-    cohort: Path
+    root: Path  # of the workspace
     cohort_key: str
     rows: int
     epochs: int
@@ -72,6 +73,6 @@ def relative_error(model: Model, rows: TrainingRows) -> float:
 @lru_cache(maxsize=1)
 def _rows(ground: Ground) -> tuple[TrainingRows, TrainingRows]:
     """Samples of the fit rows, and of the calibration rows that follow them in time."""
-    later = weighted([calibration_rows(member) for member in member_rows(ground.cohort)])
-    fit = training_rows(ground.cohort, hold_out=True)
+    later = weighted([calibration_rows(member) for member in member_rows(Workspace(ground.root))])
+    fit = training_rows(Workspace(ground.root), hold_out=True)
     return fit.sample(ground.rows, ground.seed), later.sample(ground.rows // 3, ground.seed)

@@ -112,8 +112,17 @@ class PatientLog:
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in TABLES}
 
+    @property
+    def test_from_min(self) -> float | None:
+        return None if self.test_from is None else self.test_from.timestamp() / 60
+
     def with_tables(self, tables: Mapping[str, Any]) -> PatientLog:
         return replace(self, **tables)
+
+    def between(self, first_min: float, end_min: float) -> PatientLog:
+        """Of a log that is sorted by time, the rows from `first_min` and before `end_min`."""
+        edges = {name: minutes(table["time"]).searchsorted([first_min, end_min]) for name, table in self.tables.items()}
+        return self.with_tables({name: table[slice(*edges[name])] for name, table in self.tables.items()})
 
     def until(self, moment: pd.Timestamp) -> PatientLog:
         """Only what had been logged by `moment`."""

@@ -25,6 +25,7 @@ class Workspace:
         self.population = models / "population"
         self.patients = models / "patients"
         self.candidates = models / "candidates"
+        self.candidate_population = self.candidates / "_population"
         self.results = results
         self.validation = results / "validation"
         self.tuning = results / "tuning"
@@ -33,9 +34,12 @@ class Workspace:
         self.plots = results / "plots"
         self.alarms = results / "alarms.parquet"
         self.metrics = results / "metrics.json"
+        self.served = results / "served"  # written by a night, not by a stage
         self.report = results / "report"
         self.serving = self.root / "serving"  # never a DVC output
         self.scratch = self.root / ".glucast"  # locks, caches and servers' state: safe to delete between runs
+        self.memos = self.scratch / "memos" / "patients"
+        self.shared_memos = self.scratch / "memos" / "shared"
 
     @classmethod
     def find(cls, start: Path | None = None) -> Workspace:

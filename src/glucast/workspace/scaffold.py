@@ -11,6 +11,8 @@ from glucast.errors import GlucastError
 from glucast.workspace import Workspace
 from glucast.workspace.template import template_files
 
+_THIN_AFTER_DAYS = 7
+
 
 def create_workspace(folder: Path) -> Workspace:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -23,7 +25,10 @@ def create_workspace(folder: Path) -> Workspace:
     workspace = Workspace(folder)
     workspace.raw.mkdir(parents=True)
     params = workspace.params.read_text(encoding="utf-8")
-    workspace.params.write_text(re.sub(r"(?m)^timezone: \S+", f"timezone: {_local_zone()}", params), encoding="utf-8")
+    # Thinning is no default, so that an existing workspace keeps what it has.
+    for key, value in {"timezone": _local_zone(), "thin_after_days": _THIN_AFTER_DAYS}.items():
+        params = re.sub(rf"(?m)^( *{key}): \S+", rf"\1: {value}", params)
+    workspace.params.write_text(params, encoding="utf-8")
     # `dvc exp run` and `dvc metrics diff` need a first commit, and the user may have no Git identity yet.
     identity = ("-c", "user.name=glucast", "-c", "user.email=glucast@localhost", "-c", "commit.gpgsign=false")
     for command in (("init", "-q"), ("add", "."), (*identity, "commit", "-q", "--no-verify", "-m", "Start workspace")):

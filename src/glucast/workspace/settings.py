@@ -94,6 +94,7 @@ class NightlySettings(Section):
     webhook: str | None = None
     stale_days: PositiveFloat = 2.0
     drift: PositiveFloat = 0.15
+    thin_after_days: PositiveInt | None = None
     keep_nights: PositiveInt | None = None
 
 

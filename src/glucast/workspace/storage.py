@@ -31,6 +31,19 @@ def file_digest(*paths: Path) -> str:
     return total.hexdigest()[:20]
 
 
+def array_digest(*arrays: Any) -> str:
+    """A short hash of NumPy arrays' values."""
+    total = hashlib.sha256()
+    for array in arrays:
+        total.update(array.tobytes())
+    return total.hexdigest()[:20]
+
+
+def folder_digest(folder: Path) -> str:
+    """A short hash of the files under a folder."""
+    return file_digest(*sorted(path for path in folder.rglob("*") if path.is_file()))
+
+
 @contextmanager
 def atomic_file(path: Path) -> Iterator[Path]:
     """Yields a path to write, which replaces `path` in one step if the block succeeds."""
@@ -79,6 +92,12 @@ def stored_key(folder: Path) -> str | None:
         return None
 
 
+def seal(store: Path) -> None:
+    """Gives a store a key of its own, of its patients' keys. Stages depend on that file, to spare DVC the rest."""
+    with atomic_file(store / KEY_FILE) as path:
+        path.write_text(digest([(patient, stored_key(store / patient)) for patient in patients_in(store)]))
+
+
 def recover(parent: Path) -> None:
     """Makes `parent` if need be, and undoes what killed writers left in it."""
     parent.mkdir(parents=True, exist_ok=True)
@@ -92,15 +111,20 @@ def recover(parent: Path) -> None:
 
 
 def subfolders(parent: Path) -> list[str]:
-    """The sorted names of the finished folders in `parent`: in a store, its patients."""
+    """The sorted names of the finished folders in `parent`."""
     if not parent.is_dir():
         return []
-    return sorted(path.name for path in parent.iterdir() if path.is_dir() and not path.name.startswith("."))
+    return sorted(each.name for each in os.scandir(parent) if each.is_dir() and not each.name.startswith("."))
+
+
+def patients_in(store: Path) -> list[str]:
+    """A store's folders but its own, whose names start with an underscore."""
+    return [name for name in subfolders(store) if not name.startswith("_")]
 
 
 def keep_only(parent: Path, names: Collection[str]) -> None:
-    """Removes every other subfolder."""
-    for name in set(subfolders(parent)) - set(names):
+    """Removes every other folder, but a store's own."""
+    for name in set(patients_in(parent)) - set(names):
         remove(parent / name)
 
 

@@ -43,7 +43,7 @@ def test_each_source_is_stored_in_utc_with_its_zone(workspace):
 
 def test_only_new_files_are_read_and_only_their_patient_is_rewritten(workspace, monkeypatch):
     read, harvest = [], survey.harvest
-    monkeypatch.setattr(survey, "harvest", lambda folder, bundle: read.append(bundle.label) or harvest(folder, bundle))
+    monkeypatch.setattr(survey, "harvest", lambda *job: read.append(job[1].label) or harvest(*job))
     written = (workspace.ingested / "birch/glucose.parquet").stat().st_ino
     write(workspace.raw / "ash/later.csv", csv(trace("2024-03-13 02:00")))
     ingest(workspace)
@@ -92,7 +92,7 @@ def test_someone_elses_export_in_a_patients_folder_changes_nothing(workspace):
 def test_a_removed_folder_removes_the_patient_from_the_store_and_the_cache(workspace):
     shutil.rmtree(workspace.raw / "birch")
     assert list(ingest(workspace).patients) == ["ash"] == subfolders(workspace.ingested)
-    assert len(list((workspace.scratch / "ingest/tables").iterdir())) == 1
+    assert len(list(workspace.scratch.glob("ingest/*/*.arrow"))) == 1
 
 
 def test_with_nothing_left_the_stage_fails_and_deletes_nothing(workspace):

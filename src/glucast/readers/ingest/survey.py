@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from glucast.errors import GlucastError
@@ -17,12 +16,14 @@ from glucast.readers.formats.registry import reader_named
 from glucast.readers.formats.source_settings import load_source_settings
 from glucast.readers.ingest.bundles import Bundle, Source, make_bundles, recognise
 from glucast.readers.ingest.cache import Cache, Harvest, Part, harvest
+from glucast.readers.ingest.forgotten import forgotten_ids
 from glucast.readers.ingest.names import Person
 from glucast.readers.ingest.record import IngestRecord
+from glucast.readers.ingest.settled import Settled, file_state, folder_state, load_settled
 from glucast.running.executor import Executor
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import stage_fingerprint
-from glucast.workspace.storage import digest, file_digest
+from glucast.workspace.storage import digest, file_digest, stored_key
 
 _LINE_BREAKS = (b"\n", b"\r", b"\n\0")
 
@@ -33,18 +34,40 @@ def source_key(source: Source) -> str:
 
 
 class Survey:
-    def __init__(self, workspace: Workspace, before: IngestRecord, cache: Cache, executor: Executor) -> None:
+    def __init__(self, workspace: Workspace, before: IngestRecord, executor: Executor) -> None:
         self.sources: dict[str, Source] = {}
+        self.keys: dict[str, str] = {}  # by source, as in `Settled`
+        self.settled: dict[str, Settled] = {}  # the sources that were not read
+        self.caches: dict[str, Cache] = {}  # of the others
         self.people: dict[Person, list[tuple[Bundle, Part]]] = defaultdict(list)  # oldest export first
         self.problems: list[Problem] = []
         self.unread: set[tuple[str, str]] = set()  # source and name of the files that fell with a problem
-        self.warnings: list[str] = []
+        self.warnings: dict[str, list[str]] = defaultdict(list)  # by source
         self.whole_bytes: dict[str, int] = {}
         self.used_keys: set[str] = set()
-        self._before, self._cache, self._executor = before, cache, executor
+        self._before, self._executor, self._forgotten = before, executor, forgotten_ids(workspace)
         self._file_keys: dict[RawFile, str] = {}
-        files = [(source, file) for source in self._find_sources(workspace) for file in self._find_files(source)]
+        files, earlier = [], load_settled(workspace)
+        for source in self._find_sources(workspace):
+            self.keys[source.name] = digest(self._settings_key(source), folder_state(source.path))
+            if (last := earlier.get(source.name)) and self._is_settled(workspace, source, last):
+                self.settled[source.name] = last
+            else:
+                self.caches[source.name] = Cache(workspace, source.name)
+                files += [(source, file) for file in self._find_files(source)]
+        self.whole_bytes |= {
+            name: size for name, size in before.whole_bytes.items() if name.partition("/")[0] in self.settled
+        }
         self._read(self._bundle(files))
+
+    def _settings_key(self, source: Source) -> str:
+        return digest(source_key(source), self._forgotten.get(source.name))
+
+    def _is_settled(self, workspace: Workspace, source: Source, last: Settled) -> bool:
+        return last.key == self.keys[source.name] and all(
+            name in self._before.patients and stored_key(workspace.ingested / name) == key
+            for name, key in last.patients.items()
+        )
 
     def _find_sources(self, workspace: Workspace) -> Iterator[Source]:
         for path in sorted(workspace.raw.glob("[!.]*")):
@@ -70,17 +93,20 @@ class Survey:
         self.problems += problems
         if not files and not problems:
             remedy = "run `glucast pull`" if source.settings.url else "add some, or remove the folder"
-            self.warnings.append(source.note("", f"it has no data files: {remedy}"))
-        settings_key, digests = source_key(source), {}
+            self.warnings[source.name].append(source.note("", f"it has no data files: {remedy}"))
+        if source.name in self._forgotten:
+            self.warnings[source.name].append(source.note("", "the ids in data/raw/forgotten.yaml are skipped"))
+        settings_key, digests = self._settings_key(source), self.caches[source.name].digests
         for file in files:
             try:
                 self._check_whole(source, file)
-                if file.path not in digests:
-                    digests[file.path] = file_digest(file.path)
+                if (state := file_state(file.path)) not in digests:
+                    digests[state] = file_digest(file.path)
             except (GlucastError, OSError) as error:
                 self.problems.append(Problem(source.name, file.name, explain(error)))
             else:
-                self._file_keys[file] = digest(settings_key, file.name, digests[file.path])
+                self._file_keys[file] = digest(settings_key, file.name, digests[state])
+                self.used_keys.add(state)
                 yield file
 
     def _check_whole(self, source: Source, file: RawFile) -> None:
@@ -98,38 +124,51 @@ class Survey:
             )
 
     def _bundle(self, files: list[tuple[Source, RawFile]]) -> list[Bundle]:
-        known = self._cache.formats
-        new = [(source, file.unread()) for source, file in files if self._file_keys[file] not in known]
-        for (_, file), verdict in zip(new, self._executor.map(_recognise, new, "Recognising files"), strict=True):
+        new = [
+            (source, file.unread())
+            for source, file in files
+            if self._file_keys[file] not in self.caches[source.name].formats
+        ]
+        for (source, file), verdict in zip(new, self._executor.map(_recognise, new, "Recognising files"), strict=True):
             if isinstance(verdict, Problem):
                 self.problems.append(verdict)
             else:
-                known[self._file_keys[file]] = verdict
+                self.caches[source.name].formats[self._file_keys[file]] = verdict
         formats: dict[str, dict[RawFile, str]] = defaultdict(dict)
         for source, file in files:
-            if (key := self._file_keys[file]) in known:
+            if (key := self._file_keys[file]) in (known := self.caches[source.name].formats):
                 formats[source.name][file] = known[key]
                 self.used_keys.add(key)
         return [bundle for name, each in formats.items() for bundle in make_bundles(self.sources[name], each)]
 
     def _read(self, bundles: list[Bundle]) -> None:
         keyed = {digest([self._file_keys[file] for file in bundle.files]): bundle for bundle in bundles}
-        new = [key for key in keyed if key not in self._cache.harvests]
-        results = self._executor.map(partial(harvest, self._cache.tables), [keyed[key] for key in new], "Reading files")
-        outcomes = self._cache.harvests | dict(zip(new, results, strict=True))
+        new = {
+            key: (self.caches[name].tables, bundle, self._forgotten.get(name, []))
+            for key, bundle in keyed.items()
+            if key not in self.caches[name := bundle.source.name].harvests
+        }
+        results = dict(zip(new, self._executor.map(_harvest, new.values(), "Reading files"), strict=True))
         for key, bundle in keyed.items():
-            outcome = outcomes[key]
+            source = bundle.source.name
+            outcome = results.get(key) or self.caches[source].harvests[key]
             if isinstance(outcome, Harvest):
-                self._cache.harvests[key] = outcome
+                self.caches[source].harvests[key] = outcome
                 self.used_keys.add(key)
-                self.warnings += outcome.notes
+                self.warnings[source] += outcome.notes
                 for part in outcome.parts:
-                    self.people[bundle.source.name, part.id].append((bundle, part))
+                    # A folder that someone has left held several people, however few remain.
+                    own_id = part.id or (bundle.own_id if source in self._forgotten else "")
+                    self.people[source, own_id].append((bundle, part))
             else:
                 self.problems.append(outcome)
-                self.unread |= {(bundle.source.name, name) for name in bundle.names}
+                self.unread |= {(source, name) for name in bundle.names}
         for parts in self.people.values():
             parts.sort(key=lambda each: each[0].recency(each[1].last_time_s))
+
+
+def _harvest(item: tuple[Path, Bundle, list[str]]) -> Harvest | Problem:
+    return harvest(*item)
 
 
 def _recognise(item: tuple[Source, RawFile]) -> str | Problem:

@@ -17,6 +17,7 @@ from glucast.readers.formats.stamps import Stamps, join_date_and_clock
 from glucast.readers.formats.values import folded, parse_numbers, unit_named
 from glucast.vocabulary.units import Bools
 
+_WORD = re.compile(r"[^\W\d_]{2}")
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")  # marks of direction and byte order
 
 
@@ -41,6 +42,8 @@ def locate(header: Sequence[str], names: Mapping[str, str], usual: Mapping[str, 
 
     The `usual` positions stand in for names in an unknown language, unless a known name shows that columns were moved.
     """
+    if not _WORD.search(" ".join(header)):  # a row of numbers, as most that are tried for a header are
+        return {}
     words = [folded(_INVISIBLE.sub("", name)).replace("_", " ") for name in header]
     found = {}
     for role, pattern in names.items():

@@ -8,7 +8,7 @@ import sys
 import typer
 
 from glucast.errors import GlucastError
-from glucast.running.environment import NO_USAGE_REPORTS
+from glucast.running.environment import NO_USAGE_REPORTS, collect_garbage_seldom
 from glucast.terminal.console import err, printable
 
 
@@ -26,6 +26,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    collect_garbage_seldom()
     os.environ.update(NO_USAGE_REPORTS)
     try:
         build_app()(prog_name="glucast")

@@ -57,11 +57,11 @@ WITHOUT = {
 
 
 def on_calibration(workspace: Workspace, variant: Variant) -> Floats:
-    rows = training_rows(workspace.cohort, hold_out=True)
+    rows = training_rows(workspace, hold_out=True)
     rows = TrainingRows(variant.shown(rows.table), np.ones_like(rows.weights) if variant.unweighted else rows.weights)
     settings = ffnn.FeedForwardSettings(noise=variant.noise)
     model = ffnn.fit(rows, settings, Effort(workspace.settings.train.epochs, variant.seed))
-    later = (variant.shown(calibration_rows(member)) for member in member_rows(workspace.cohort))
+    later = (variant.shown(calibration_rows(member)) for member in member_rows(workspace))
     return ratios([(each.changes, model.forecast(each).changes) for each in later])
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.measure import print_table
 from benchmarks.ratios import HEADER, ratios
-from glucast.cohort.rows import calibration_rows, weighted
+from glucast.cohort.rows import calibration_rows, member_rows, weighted
 from glucast.features.build import build_features
 from glucast.features.store import load_features
 from glucast.models.family import Effort, find_family
@@ -37,7 +37,7 @@ Pair = tuple[Floats, Floats]  # actual and forecast changes
 
 
 def train(workspace: Workspace, families: Sequence[str], members: Sequence[str]) -> PatientModel:
-    tables = [load_features(workspace.cohort / member) for member in members]
+    tables = [next(member_rows(workspace, only=member)) for member in members]
     rows = weighted([table.before(table.split.calibrate_from) for table in tables])
     effort = Effort(workspace.settings.train.epochs, workspace.settings.seed)
     population = Population("", {f: find_family(f).fit(rows, find_family(f).defaults, effort) for f in families})

@@ -20,11 +20,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import yaml
 
+from benchmarks.measure import folder_bytes
 from benchmarks.uom_feed import Feed
 from glucast.features.store import Summary, load_features
 from glucast.nightly.dvc import Dvc, cache_folder
 from glucast.nightly.night import run_night
-from glucast.nightly.prune import folder_bytes
 from glucast.release.nights import Night
 from glucast.release.serving import models_in_use
 from glucast.training.model import PatientModel
@@ -97,7 +97,9 @@ def table(nights: list[Replayed]) -> str:
     later = [errors for each in nights[1:] for errors in each.errors]
     lines.append(_row(f"1 to {len(nights) - 1}", *[""] * 6, *_scores(later)))
     drifted = sum("drifted" in warning for each in nights for warning in each.night.warnings)
-    return "\n".join([*lines, "", f"Drift warnings: {drifted}."])
+    served, never, _ = np.mean(later, axis=0)
+    gain = f"Retraining lowered the next day's error by {1 - served / never:.1%}."
+    return "\n".join([*lines, "", f"{gain} Drift warnings: {drifted}."])
 
 
 def _night(workspace: Workspace, feed: Feed, days_back: int) -> tuple[Night, float, int]:
@@ -107,7 +109,7 @@ def _night(workspace: Workspace, feed: Feed, days_back: int) -> tuple[Night, flo
 
 
 def _next_day(workspace: Workspace, patient: str, seen: float, *models: PatientModel) -> tuple[float, ...] | None:
-    table = load_features(workspace.features / patient)
+    table = load_features(workspace.features / patient, seen)
     rows = table.take((table.origins > seen) & np.isfinite(table.changes[:, _HORIZON]))
     if len(rows) < _FEWEST_TARGETS:
         return None

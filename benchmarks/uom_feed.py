@@ -30,8 +30,8 @@ class Feed:
     def end(self, days_back: int) -> datetime:
         return max(self._ends.values()) - timedelta(days=days_back)
 
-    def write(self, source: Path, days_back: int, since_days_back: int | None = None, only: str | None = None) -> None:
-        for participant in [only] if only else self._ends:
+    def write(self, source: Path, days_back: int, since_days_back: int | None = None) -> None:
+        for participant in self._ends:
             end = self._ends[participant]
             first = end - timedelta(days=since_days_back) if since_days_back else datetime.min
             for name, (header, rows) in self._files[participant].items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import socket
 import subprocess
@@ -40,11 +41,10 @@ def prefect_server(
         meanwhile()
         yield
         return
-    home, port = workspace.scratch / "prefect" / name, _free_port(port)
-    address = f"http://{_HOST}:{port}/api"
-    direct = ",".join(filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), _HOST)))
-    os.environ.update({API_VARIABLE: address, "PREFECT_HOME": str(home), "no_proxy": direct, "NO_PROXY": direct})
-    with ExitStack() as stack:
+    with claimed_port(port) as ours, ExitStack() as stack:
+        home, address = workspace.scratch / "prefect" / name, f"http://{_HOST}:{ours}/api"
+        direct = ",".join(filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), _HOST)))
+        os.environ.update({API_VARIABLE: address, "PREFECT_HOME": str(home), "no_proxy": direct, "NO_PROXY": direct})
         # A kill while the database was being set up can leave one that never opens. It holds only logs.
         if not _start(stack, home, address, ui, meanwhile):
             stack.close()
@@ -97,11 +97,23 @@ def _answers(address: str) -> bool:
         return False
 
 
-def _free_port(wanted: int) -> int:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((_HOST, wanted))
-        except OSError:
-            probe.bind((_HOST, 0))
-        return int(probe.getsockname()[1])
+@contextmanager
+def claimed_port(wanted: int) -> Iterator[int]:
+    """A free port, `wanted` if possible.
+
+    A server takes seconds to open its port, and another workspace's may be starting too, as after a reboot. So the UDP
+    port of the same number is held as a claim on it.
+    """
+    while True:
+        with socket.socket(type=socket.SOCK_DGRAM) as claim:
+            try:
+                claim.bind((_HOST, wanted))
+                port = int(claim.getsockname()[1])
+                socket.create_server((_HOST, port)).close()
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise
+                wanted = 0
+                continue
+            yield port
+            return

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import argparse
 import statistics
+import sys
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -20,10 +21,13 @@ import yaml
 
 from benchmarks.measure import Cost, folder_bytes, print_table, timed
 from glucast.demo.simulator import as_plain_table, simulate
+from glucast.features.store import Summary
+from glucast.release.state import moment
 from glucast.workspace.scaffold import create_workspace
 
 _NEW_DAYS = 6  # fewer than move the cohort
 _DAY = pd.Timedelta(days=1)
+NEW_DAYS_FROM = pd.Timestamp("2025-01-11")  # five days before a partition is full, when it costs most to store again
 
 
 class Clinic:
@@ -35,7 +39,7 @@ class Clinic:
         params["tune"]["trials"], params["timezone"] = {}, "UTC"
         self.workspace.params.write_text(yaml.safe_dump(params))
         for number in range(patients):
-            log = as_plain_table(simulate("", seed=number, days=days + new_days))
+            log = as_plain_table(simulate("", seed=number, days=days + new_days, start=NEW_DAYS_FROM - days * _DAY))
             new = log["time"] >= log["time"].min() + days * _DAY
             (self.workspace.raw / f"p{number}").mkdir()
             self._write(number, log[~new])
@@ -46,7 +50,10 @@ class Clinic:
             self._write(number, self._coming[number].pop(0))
 
     def run(self, *command: str) -> Cost:
-        return timed(command, self.workspace.root)
+        cost, sent = timed(command, self.workspace.root), max((self.workspace.raw / "p0").iterdir()).stem
+        if f"{moment(Summary.load(self.workspace.features / 'p0').newest):%Y-%m-%d}" != sent:
+            sys.exit(f"The readings of {sent} were not taken in, so this run measured nothing.")
+        return cost
 
     def _write(self, number: int, rows: pd.DataFrame) -> None:
         path = self.workspace.raw / f"p{number}" / f"{rows['time'].iloc[-1]:%Y-%m-%d}.csv"

@@ -8,19 +8,19 @@ population models are the default families, untuned and on few rows. Patients sh
 
 import json
 import tempfile
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 
 import yaml
 
 from benchmarks.measure import folder_bytes, print_table
-from benchmarks.scale import Clinic
+from benchmarks.scale import NEW_DAYS_FROM, Clinic
 from glucast.nightly.dvc import cache_folder
 from glucast.nightly.night import run_night
 from glucast.nightly.prune import thin, thinned_out
 from glucast.workspace import Workspace
 
-_FIRST_DAYS, _NIGHTS, _START = 7, 358, date(2025, 1, 6)
+_FIRST_DAYS, _NIGHTS = 7, 358
 _OWN = ("p0/", "p0.parquet/")
 
 
@@ -31,7 +31,7 @@ def main() -> None:
         params["cohort"]["max_rows"], params["compute"]["workers"] = 2000, 1
         clinic.workspace.params.write_text(yaml.safe_dump(params))
         workspace = Workspace(clinic.workspace.root)
-        days = {f"night-{(day := _START + timedelta(_FIRST_DAYS + 1 + number))}": day for number in range(_NIGHTS)}
+        days = {f"night-{(day := NEW_DAYS_FROM.date() + timedelta(1 + number))}": day for number in range(_NIGHTS)}
         thinned, moves = set(thinned_out(list(days), workspace.settings.nightly.thin_after_days)), 0
         for tag, day in days.items():
             clinic.new_day([0])

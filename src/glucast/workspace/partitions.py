@@ -24,7 +24,7 @@ from glucast.vocabulary.units import DAY_MIN, Bools, Floats
 from glucast.workspace.storage import array_digest, digest
 
 # Longer stretches make fewer files for DVC to look at, and a larger one to store again each night.
-WIDE_ROWS_DAYS, NARROW_ROWS_DAYS = 14, 182
+WIDE_ROWS_DAYS, NARROW_ROWS_DAYS = 7, 182
 _DAY_RANGE = (-36_500, 73_000)  # mistyped years share the first and the last file
 
 

@@ -13,7 +13,7 @@ from glucast.workspace.storage import remove
 from tests.nightly.support import contents, day, die_at_rename, in_child
 from tests.support import copy_workspace, make_workspace, run_stages
 
-FIRST = 62  # days: five partitions, the last of which closes on the fifth new day
+FIRST = 62  # days: ten partitions, the last of which closes on the fifth new day
 PARAMS = {"tune.trials": {}, "train.families": ["ridge", "forest"], "train.epochs": 1, "cohort.max_rows": 2000}
 LOGS = {
     name: as_plain_table(simulate(name, seed, days=FIRST + 8, sensor_step_min=step)).drop(columns="steps")
@@ -65,7 +65,7 @@ def test_a_new_day_rewrites_only_the_newest_partitions_and_the_backtest_appends(
     for store in ("features", "predictions"):
         before, after = (set(contents(getattr(each, store))) for each in (started, workspace))
         assert len(before) > 3
-        assert [(name[:3], name.split("/")[-1][:10]) for name in before ^ after] == [("ash", "2025-02-27")] * 2
+        assert [(name[:3], name.split("/")[-1][:10]) for name in before ^ after] == [("ash", "2025-03-06")] * 2
     keys = ["patient", "model", "horizon_min", "origin"]
     before, after = (pd.read_parquet(each.predictions).set_index(keys)["forecast"] for each in (started, workspace))
     assert after.loc[before.index].equals(before)

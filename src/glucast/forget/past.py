@@ -12,14 +12,16 @@ from typing import Any
 
 import yaml
 
+from glucast.cohort.manifest import MANIFEST_FILE
 from glucast.forget.tables import without_patient
 from glucast.nightly.cache import FOLDER, Listing, Objects, lock_files
 from glucast.nightly.tags import amend_night, git, git_bytes, night_tags
+from glucast.running.refresh import FAILURES_FILE
 from glucast.training.population import FINAL, HELD_OUT, PRIOR
 from glucast.workspace import Workspace
 from glucast.workspace.storage import atomic_file
 
-_SHARED_FILES = ("by_patient.parquet", "manifest.json", "rows.json", "_failures.json")
+_SHARED_FILES = ("by_patient.parquet", MANIFEST_FILE, "rows.json", FAILURES_FILE)
 _POPULATIONS = {FINAL, HELD_OUT, PRIOR}
 _LARGEST_TABLE_BYTES = 2**30
 

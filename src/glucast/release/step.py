@@ -46,7 +46,7 @@ def release(workspace: Workspace, now: datetime) -> Release:
             keep_only(workspace.serving / "patients", present)
     states, damaged = _load_states(workspace)
     night, withdrawn = next_number(workspace), withdrawn_populations(workspace)
-    warnings = [*damaged.values(), *_pass_the_gate(workspace, states, set(damaged), night, now)]
+    warnings = [*damaged.values(), *_pass_the_gate(workspace, states, set(damaged), withdrawn, night, now)]
     if withdrawn:
         warnings += _drop_withdrawn(workspace, states, withdrawn)
     if not damaged:
@@ -64,10 +64,10 @@ def release(workspace: Workspace, now: datetime) -> Release:
 
 
 def _pass_the_gate(
-    workspace: Workspace, states: dict[str, State], damaged: set[str], night: int, now: datetime
+    workspace: Workspace, states: dict[str, State], damaged: set[str], withdrawn: set[str], night: int, now: datetime
 ) -> list[str]:
     """Judges each new candidate, and brings `states` up to date. Returns warnings."""
-    withdrawn, warnings = withdrawn_populations(workspace), []
+    warnings = []
     keys = {name: stored_key(workspace.candidates / name) for name in patients_in(workspace.candidates)}
     settled = {
         name

@@ -6,10 +6,11 @@ default:
     layers: [1, 2]  # hidden layers
     units: [32]  # in each hidden layer
     optimiser: [adam]  # adam or sgd
-    learning_rate: [0.005, 0.01]
-  epochs: 300  # at most
+    learning_rate: [0.005]
+  epochs: 1000  # at most
   patience: 20  # a network stops after this many epochs without a lower validation error
-  rows: 3000  # the most that one network learns from; all test rows are always scored
+  rows: 17000  # the most that one network learns from, as in the paper's largest training set; all test rows are scored
+  runs: 3  # seeds of each network; a verdict needs two
 
 full:
   grid:
@@ -19,4 +20,5 @@ full:
     learning_rate: [0.0001, 0.0005, 0.001, 0.005, 0.01]
   epochs: 1000
   patience: 20
-  rows: 17000  # as many as the paper's largest training set: 70% of a week of 12 patients
+  rows: 17000
+  runs: 3

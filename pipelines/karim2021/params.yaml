@@ -3,7 +3,7 @@ patients: []  # names or patterns, such as ["t1d-uom-*"]; empty means everyone s
 
 default:
   iterations: 118  # the paper's limit, and all that keeps the network from overfitting
-  runs: 3  # initialisations of each network, whose errors are pooled; the paper has one
+  runs: 5  # seeds of each network; a verdict needs two, and the paper has one
 
 full:
   iterations: 118

@@ -61,7 +61,8 @@ def check_results(results, logs):
     """Both protocols are there, and the three models forecast the same raw readings from real backtest origins."""
     metrics = json.loads((results / "metrics.json").read_text())
     assert list(metrics) == ["as_published", "prospective"] and all(metrics.values())
-    assert "Simulated data" in (results / "index.html").read_text()
+    page = (results / "index.html").read_text()
+    assert "Simulated data" in page and "<th>Topic</th><th>The paper</th><th>Here</th>" in page
     assert any((results / "tables").iterdir()) and any((results / "figures").iterdir())
     predictions = pd.read_parquet(results / "predictions.parquet")
     assert list(predictions) == ["patient", "model", "origin", "horizon_min", "forecast", "actual"]

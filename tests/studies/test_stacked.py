@@ -55,7 +55,7 @@ def test_a_network_learns_in_a_stack_as_it_would_alone(optimiser):
     np.testing.assert_allclose(stacked.predict(lesson.inputs), alone.predict(lesson.inputs), atol=0.01)
 
 
-@pytest.mark.parametrize("scaling", ["standard", "range", "none"])
+@pytest.mark.parametrize("scaling", ["standard", "none"])
 def test_missing_targets_and_inputs_that_never_varied_play_no_part(scaling):
     x = np.c_[np.arange(10.0), np.ones(10), np.full(10, np.nan)]
     y = np.where(np.arange(10) % 3, 2 * x[:, 0], np.nan)[:, None]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from glucast.studies.statistics import anova_p, mean_sd, paired_t_p, reaches, significantly_lower, wilcoxon_p
+from glucast.studies.statistics import anova_p, mean_sd, paired_t_p, wilcoxon_p
 
 # Student's data on extra sleep under two drugs (1908). The expected p-values are those of R's t.test and aov.
 FIRST = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0]
@@ -30,16 +30,6 @@ def test_wilcoxon_refuses_pairs_too_few_ever_to_be_significant():
 @pytest.mark.parametrize("values", [[], [1.0], [2.0, 2.0, 2.0]])
 def test_too_little_to_test_gives_no_p_value(test, values):
     assert np.isnan(test(values, values))
-
-
-def test_a_difference_holds_only_with_the_claimed_sign_and_significance():
-    assert significantly_lower(FIRST, SECOND, 0.003).evidence == "0.75 against 2.33 mg/dL, p = 0.003, n = 10"
-    cases = [(FIRST, SECOND, 0.003), (SECOND, FIRST, 0.003), (FIRST, SECOND, 0.06), (FIRST, SECOND, np.nan)]
-    assert [significantly_lower(*case).holds for case in cases] == [True, False, False, None]
-
-
-def test_an_accuracy_is_reached_within_a_quarter_of_the_papers():
-    assert [reaches(error, 8).holds for error in (3, 10, 10.1, np.nan)] == [True, True, False, None]
 
 
 def test_spread_is_the_samples_standard_deviation():

@@ -24,18 +24,18 @@ class Headline:
 
 @dataclass(frozen=True)
 class Verdict:
-    holds: bool | None  # None: these data cannot test it
+    holds: bool | None  # None: these data do not decide it
     evidence: str  # the figures that decide it
 
     @property
     def word(self) -> str:
-        return "cannot be tested" if self.holds is None else "holds" if self.holds else "does not hold"
+        return "undecided" if self.holds is None else "holds" if self.holds else "does not hold"
 
 
 @dataclass(frozen=True)
 class Claim:
     text: str
-    as_published: Verdict
+    as_published: Verdict | None  # None for a test of ours that only real use can pass or fail
     prospective: Verdict
 
 
@@ -59,8 +59,9 @@ class Findings:
     as_published: Mapping[str, Any]  # for metrics.json: few numbers, perhaps nested; NaN is left out
     prospective: Mapping[str, Any]
     headlines: Sequence[Headline]
-    claims: Sequence[Claim]
+    claims: Sequence[Claim]  # the paper's
+    own_claims: Sequence[Claim]  # what we test besides
     tables: Sequence[Table]
     plots: Sequence[Plot]
-    departures: Sequence[str]
     predictions: pd.DataFrame  # from `prospective.forecast_rows`: the main model, persistence and ridge
+    notes: Sequence[str] = ()  # on who took part in what

@@ -9,10 +9,12 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+import yaml
 
-from glucast.studies.definition import Run, Study
-from glucast.studies.findings import Findings, Verdict
-from glucast.studies.statistics import NEAR_SHARE, SIGNIFICANCE, p_text
+from glucast.studies.definition import Run, Study, StudySettings
+from glucast.studies.findings import Claim, Findings
+from glucast.studies.statistics import p_text
+from glucast.studies.verdicts import CONFIDENCE, NEAR_SHARE, SAME_SHARE
 from glucast.vocabulary.units import NOT_A_DEVICE
 
 SIMULATED = "Simulated data: these figures show that the study runs, and say nothing about people or about the paper."
@@ -22,8 +24,10 @@ _PROTOCOLS = (
     "readings beside persistence and ridge on the same origins. The paper's figures are from its own data."
 )
 _VERDICTS = (
-    f"A difference holds if it has the claimed sign and p < {SIGNIFICANCE}. A claimed accuracy holds if our error is "
-    f"at most {NEAR_SHARE:.0%} above the paper's. With few patients, a real but small effect can fail to hold."
+    f"Each figure is a mean over patients and seeds, with its {CONFIDENCE:.0%} interval over both. Where two errors "
+    "are compared, it is the first less the second. A claim holds if the whole interval meets it, does not hold if "
+    f"none of it does, and is otherwise undecided. An error reaches the paper's if it is under {NEAR_SHARE:.0%} above "
+    f"it, and errors within {SAME_SHARE:.0%} count as the same. A claim of several parts has wider intervals."
 )
 _HTML = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -55,24 +59,30 @@ class Block:
     image: str = ""
 
 
-def lay_out(study: Study[Any], run: Run[Any], findings: Findings, left_out: Mapping[str, str]) -> list[Block]:
+def lay_out(
+    study: Study[Any], run: Run[Any], findings: Findings, left_out: Mapping[str, str], departures: str
+) -> list[Block]:
+    """`departures` is Markdown that holds one table."""
     simulated = [SIMULATED] if any(patient.log.simulated for patient in run.patients) else []
-    budget = "the full budget" if run.settings.full_budget else "the default budget (full_budget: false)"
+    budget = "the full budget" if run.settings.full_budget else "the default budget"
+    settings = run.settings.budget.model_dump(mode="json", exclude_none=True)
+    settings |= run.settings.model_dump(mode="json", exclude=set(StudySettings.model_fields))
+    spelt = yaml.safe_dump(settings, default_flow_style=True, sort_keys=False).strip()[1:-1]
     headlines = pd.DataFrame(
         map(astuple, findings.headlines),
         columns=["Measure", "Paper", "Ours, as published", "Ours, prospective", "Persistence", "Ridge"],
     )
-    claims = [[claim.text, _verdict(claim.as_published), _verdict(claim.prospective)] for claim in findings.claims]
     return [
-        Block(study.title, [*simulated, study.citation, f"Run with {budget}. {NOT_A_DEVICE}"]),
+        Block(study.title, [*simulated, study.citation, f"Run with {budget} ({spelt}).", NOT_A_DEVICE]),
         Block("The paper's figures and ours", [_PROTOCOLS], _cells(headlines)),
-        Block("Do the paper's claims hold here?", [_VERDICTS], [["Claim", "As published", "Prospective"], *claims]),
-        Block("Departures from the paper", bullets=findings.departures),
+        Block("Do the paper's claims hold here?", [_VERDICTS], _verdicts(findings.claims)),
+        Block("Our own tests", ["The paper does not claim these."], _verdicts(findings.own_claims)),
+        Block("Departures from the paper", table=_markdown_cells(departures)),
         *(Block(plot.title, image=f"figures/{plot.name}.png") for plot in findings.plots),
         *(Block(table.title, [table.note] if table.note else [], _cells(table.rows)) for table in findings.tables),
         Block(
             "Patients",
-            [f"Used ({len(run.patients)}): {', '.join(patient.name for patient in run.patients)}."],
+            [f"Used ({len(run.patients)}): {', '.join(patient.name for patient in run.patients)}.", *findings.notes],
             bullets=[f"Left out, {reason}: {', '.join(names)}" for reason, names in by_reason(left_out).items()],
         ),
     ]
@@ -103,8 +113,17 @@ def as_markdown(blocks: Sequence[Block]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _verdict(verdict: Verdict) -> str:
-    return f"{verdict.word.capitalize()}: {verdict.evidence}"
+def _verdicts(claims: Sequence[Claim]) -> list[list[str]]:
+    rows = [["Claim", "As published", "Prospective"]]
+    for claim in claims:
+        both = (claim.as_published, claim.prospective)
+        rows.append([claim.text, *(f"{each.word.capitalize()}: {each.evidence}" if each else "–" for each in both)])
+    return rows
+
+
+def _markdown_cells(text: str) -> list[list[str]]:
+    lines = [line for line in text.replace("`", "").splitlines() if line.startswith("| ")]  # all but the rule
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
 
 
 def _cells(rows: pd.DataFrame) -> list[list[str]]:

@@ -6,6 +6,7 @@ import importlib
 import math
 import pkgutil
 from collections.abc import Mapping
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,10 @@ def run_study(workspace: Workspace, name: str) -> Findings:
     with open_executor(workspace) as executor, threadpool_limits(1):
         run = Run(settings, patients, workspace.settings.seed, executor)
         findings = study.run(run)
+    departures = (resources.files(studies) / name / "departures.md").read_text(encoding="utf-8")
     recover(folder)
     with atomic_folder(folder / "results") as results:
-        _write(results, findings, page.lay_out(study, run, findings, left_out))
+        _write(results, findings, page.lay_out(study, run, findings, left_out, departures))
     say(f"Ran {name} on {len(patients)} of {len(patients) + len(left_out)} patients: see {folder}/results/index.html")
     return findings
 

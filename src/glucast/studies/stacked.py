@@ -18,7 +18,7 @@ from glucast.models.scaler import Scaler
 from glucast.vocabulary.units import Floats
 
 Activation = Literal["tanh", "relu"]
-Scaling = Literal["standard", "range", "none"]  # to mean 0 and deviation 1, to between 0 and 1, or left as given
+Scaling = Literal["standard", "none"]  # to mean 0 and deviation 1, or left as given
 _ACTIVATIONS = {"tanh": torch.tanh, "relu": torch.relu}
 
 
@@ -160,9 +160,6 @@ def _rows(network: Network, inputs: Floats, targets: Floats) -> Rows:
 
 def _scaler(values: Floats, scaling: Scaling) -> Scaler:
     standard = Scaler.standard(values.astype(float))
-    if scaling == "range":
-        known = np.ma.masked_invalid(values, copy=True).astype(float)
-        return Scaler.of(known.min(0).filled(0), np.ma.ptp(known, 0).filled(0))
     if scaling == "none":
         return Scaler(np.where(standard.scale > 0, 0, standard.mean), (standard.scale > 0).astype(float))
     return standard

@@ -1,4 +1,4 @@
-"""Two-sided tests that give NaN, not a warning, when there is too little to test, and the verdicts made of them."""
+"""The papers' two-sided tests, for their tables. They give NaN, not a warning, if there is too little to test."""
 
 from __future__ import annotations
 
@@ -6,11 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from glucast.studies.findings import Verdict
 from glucast.vocabulary.units import Floats
-
-SIGNIFICANCE = 0.05
-NEAR_SHARE = 0.25  # on other people's data, an error this much above the paper's still counts as reaching it
 
 
 def paired_t_p(first: ArrayLike, second: ArrayLike) -> float:
@@ -44,27 +40,6 @@ def mean_sd(values: ArrayLike, decimals: int = 2) -> str:
 
 def p_text(p: float) -> str:
     return "–" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
-
-
-def significantly_lower(errors: ArrayLike, others: ArrayLike, p: float, unit: str = "mg/dL") -> Verdict:
-    """Whether paired `errors` are lower than `others` on average, by a test that gave `p`."""
-    ours, theirs = _pairs(errors, others)
-    if not len(ours):
-        return Verdict(None, "nothing to compare")
-    means = f"{ours.mean():.2f} against {theirs.mean():.2f} {unit}"
-    if np.isnan(p):
-        return Verdict(None, f"{means}, with too few differences for a test")
-    relation = "p " if p < 0.001 else "p = "
-    holds = bool(ours.mean() < theirs.mean() and p < SIGNIFICANCE)
-    return Verdict(holds, f"{means}, {relation}{p_text(p)}, n = {len(ours)}")
-
-
-def reaches(error: float, papers_error: float, unit: str = "mg/dL") -> Verdict:
-    """Whether our error is at most `NEAR_SHARE` above the paper's."""
-    if np.isnan(error):
-        return Verdict(None, "nothing to score")
-    holds = bool(error <= papers_error * (1 + NEAR_SHARE))
-    return Verdict(holds, f"{error:.2f} against the paper's {papers_error:.2f} {unit}")
 
 
 def _finite(values: ArrayLike) -> Floats:

@@ -3,13 +3,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import approx_fprime, least_squares
 
 from glucast.studies.aliberti2019 import nar
 from glucast.studies.aliberti2019.lags import knee, lipschitz_indices
 from glucast.studies.aliberti2019.marquardt import levenberg_marquardt, nsse, remove_least_salient
-from glucast.studies.aliberti2019.recurrent import fit_recurrent
+from glucast.studies.aliberti2019.networks import fit_network
 from glucast.studies.aliberti2019.smoothing import tikhonov
 from glucast.studies.aliberti2019.training import Autoregression, simplest_good
 from glucast.studies.aliberti2019.windows import Material, Windows, smoothed_runs, split_patients
@@ -128,19 +128,39 @@ def test_the_nar_derivatives_match_finite_differences():
 def test_a_pruned_nar_continues_a_wave():
     budget = SimpleNamespace(nar_rows=300, nar_steps=30, prune_rounds=2, prune_share=0.5, retrain_steps=20)
     fitted, unseen = nar.fit_nar(Material(waves(300, 0), waves(100, 1)), 3, budget, seed=0), waves(20, 2)
-    assert np.count_nonzero(fitted.weights) <= 76
+    assert np.count_nonzero(fitted.weights) <= 76 < np.count_nonzero(fitted.unpruned_weights)
+    assert fitted.one_step_rmse(waves(100, 1)) == pytest.approx(
+        np.sqrt([2 * fitted.pruned_nsse, 2 * fitted.unpruned_nsse])
+    )
     assert fitted.predict(unseen.past) == pytest.approx(unseen.future, abs=1)
 
 
 def test_the_autoregression_continues_a_wave():
     known, unseen = waves(100, 0), waves(20, 1)
-    assert Autoregression.fit(known.past, known.future).predict(unseen.past) == pytest.approx(unseen.future, abs=0.01)
+    assert Autoregression.fit(known, known).predict(unseen.past) == pytest.approx(unseen.future, abs=0.01)
 
 
-@pytest.mark.parametrize(("cell", "on_changes"), [(torch.nn.LSTM, True), (torch.nn.RNN, True), (torch.nn.LSTM, False)])
-def test_a_recurrent_network_continues_a_wave(cell, on_changes):
-    budget = SimpleNamespace(batches=100 if on_changes else 200, learning_rate=0.03, on_changes=on_changes)
-    network = fit_recurrent(cell, waves(500, 0), 8, budget, seed=0)
+def test_an_autoregression_of_smoothed_readings_is_penalised_until_it_bears_noise():
+    rng = np.random.default_rng(0)
+    course = 150 + np.cumsum(tikhonov(rng.normal(0, 4, 3000)))
+    noisy = course + rng.normal(0, 3, len(course))
+    smooth, raw = (Windows(*np.hsplit(sliding_window_view(each, 48), [30])) for each in (tikhonov(noisy), noisy))
+    unseen, persistence = raw.take(slice(2500, None)), raw.past[2500:, -1:]
+
+    def error(validation):
+        fitted = Autoregression.fit(smooth.take(slice(2000)), validation.take(slice(2000, 2450)))
+        return np.std(fitted.predict(unseen.past) - unseen.future)
+
+    assert error(raw) < 1.2 * np.std(persistence - unseen.future) < error(smooth) / 2
+
+
+@pytest.mark.parametrize(
+    ("design", "on_changes", "batches"),
+    [("LSTM", True, 100), ("RNN", True, 100), ("FNN", True, 300), ("LSTM", False, 200)],
+)
+def test_a_network_continues_a_wave(design, on_changes, batches):
+    budget = SimpleNamespace(batches=batches, learning_rate=0.03, on_changes=on_changes)
+    network = fit_network(design, waves(500, 0), 8, budget, seed=0)
     unseen = waves(50, 1)
     assert np.abs(network.predict(unseen.past) - unseen.future).mean() < 4  # persistence errs by over 30
 

@@ -1,9 +1,12 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 from glucast.demo.simulator import simulate
 from glucast.errors import GlucastError
 from glucast.running.executor import Executor
+from glucast.studies.aliberti2019.scoring import accuracy
 from glucast.studies.aliberti2019.windows import RAW, SMOOTHED, Trace, gather, live_past
 from glucast.studies.definition import Run
 from glucast.studies.runner import find_study
@@ -15,8 +18,10 @@ from tests.studies.support import (
     run_tiny,
     with_another_ending,
 )
+from tests.support import set_params
 
 TINY = {
+    "runs": 1,
     "validation_rows": 50,
     "lipschitz_rows": 100,
     "nar_rows": 100,
@@ -24,7 +29,7 @@ TINY = {
     "prune_rounds": 1,
     "prune_share": 0.1,
     "retrain_steps": 1,
-    "batches": 20,
+    "batches": 8,
 }
 CHANGES = {f"default.{name}": value for name, value in TINY.items()}
 LOGS = [simulate("ash", seed=1, days=5), simulate("birch", seed=2, days=5)]
@@ -32,7 +37,7 @@ LOGS = [simulate("ash", seed=1, days=5), simulate("birch", seed=2, days=5)]
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    return run_tiny("aliberti2019", tmp_path_factory.mktemp("workspace"), LOGS, CHANGES)
+    return run_tiny("aliberti2019", tmp_path_factory.mktemp("workspace"), LOGS, CHANGES | {"default.runs": 2})
 
 
 @pytest.fixture(scope="module")
@@ -47,14 +52,20 @@ def test_the_study_runs_end_to_end_on_one_source(finished):
     findings, results = finished
     check_results(results, LOGS)
     assert findings.predictions["patient"].nunique() == 1
-    assert set(findings.prospective) == {"ar", "fnn", "rnn", "nar", "lstm", "persistence", "ridge"}
+    assert set(findings.prospective) == {"ar", "fnn", "fnn_on_levels", "rnn", "nar", "lstm", "persistence", "ridge"}
     assert findings.prospective["ar"]["rmse_30"] < findings.prospective["persistence"]["rmse_30"]
 
 
-def test_later_data_change_no_earlier_prospective_forecast(finished, tmp_path):
+def test_the_error_in_percent_is_that_of_each_forecast_to_its_reading():
+    assert accuracy(np.array([100, 200, np.nan]), np.array([110, 60.0, 9]))["percent"] == pytest.approx(50)
+
+
+def test_later_data_change_no_earlier_prospective_forecast(finished, tmp_path, monkeypatch):
+    monkeypatch.setattr("glucast.studies.aliberti2019.study.figures", Mock())  # drawing is slow
     findings, results = finished
     changed, cuts = zip(*map(with_another_ending, LOGS), strict=True)
     study = find_study("aliberti2019")
+    set_params(results.parent / "params.yaml", CHANGES)
     settings = load_yaml(results.parent / "params.yaml", study.settings)
     others = study.run(Run(settings, as_patients(tmp_path, changed), 0, Executor()))
     assert_same_forecasts_before(min(cuts), findings.predictions, others.predictions)

@@ -11,7 +11,7 @@ ROWS = pd.DataFrame({"origin": 5.0 * np.arange(1000), **dict.fromkeys(TARGETS, 1
 
 
 def test_a_patients_rows_are_split_70_10_20_in_order():
-    fold = folds.in_time_order(SimpleNamespace(name="ash"), ROWS)
+    fold = folds.in_time_order(ROWS)
     assert [(part[0], len(part)) for part in (fold.training, fold.validation, fold.test)] == [
         (0, 700),
         (700, 100),
@@ -26,9 +26,8 @@ def test_no_prospective_target_reaches_into_the_next_block(tmp_path):
     assert fold.test.tolist() == list(range(800, 1000))
     assert fold.validation[0] - fold.training[-1] == fold.test[0] - fold.validation[-1] == 13  # 65 minutes
 
-    pooled = folds.pooled_in_time([fold])
-    assert sorted(np.concatenate([each.test for each in pooled])) == fold.test.tolist()
-    assert all(max(*each.training, *each.validation) < 800 for each in pooled)
+    pooled = folds.pooled_in_time([fold, folds.Fold([1000], [1001], [1002])])
+    assert pooled.training.tolist() == [*fold.training, 1000] and pooled.test.tolist() == [*fold.test, 1002]
 
 
 def test_pooled_folds_test_each_row_once_and_never_learn_from_it():

@@ -13,7 +13,7 @@ X = np.linspace(0, 1, 40)[:, None]
 
 def budget(optimiser, *rates):
     grid = {"layers": [1], "units": [8], "optimiser": [optimiser], "learning_rate": rates}
-    return Budget(grid=grid, epochs=60, patience=60, rows=40)
+    return Budget(grid=grid, epochs=60, patience=60, rows=40, runs=1)
 
 
 def test_each_network_keeps_the_trial_that_suits_its_own_validation_rows():

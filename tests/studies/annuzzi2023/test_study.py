@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +22,7 @@ from tests.studies.support import (
 
 LOGS = [simulate("ash", seed=1, days=12), simulate("birch", seed=2, days=12)]
 GRID = {"layers": [1], "units": [4], "optimiser": ["adam"], "learning_rate": [0.02]}
-TINY = {"grid": GRID, "epochs": 2, "patience": 2, "rows": 400}
+TINY = {"grid": GRID, "epochs": 2, "patience": 2, "rows": 400, "runs": 2}
 
 
 def test_every_experiment_runs_and_only_the_papers_filter_flatters(tmp_path):
@@ -38,7 +40,7 @@ def test_every_experiment_runs_and_only_the_papers_filter_flatters(tmp_path):
 def test_without_meals_glucose_alone_runs_and_the_page_says_what_the_rest_needs(tmp_path):
     log = LOGS[0].with_tables({"meals": make_table("meals"), "insulin": make_table("insulin")})
     findings, results = run_tiny("annuzzi2023", tmp_path, [log], {"default": TINY})
-    assert [claim.prospective.holds is None for claim in findings.claims] == [False] + [True] * 6
+    assert ["nothing to score" in claim.prospective.evidence for claim in findings.claims] == [False] + [True] * 6
     assert "The meal experiments need boluses" in (results / "index.md").read_text()
 
 
@@ -57,8 +59,16 @@ def test_later_data_change_no_earlier_prospective_forecast_or_meal_input(tmp_pat
         unknown = [*samples.TARGETS, "next_meal_min"]
         return [sample(each[0], smoothing).query(before).drop(columns=unknown, errors="ignore") for each in both]
 
-    pd.testing.assert_frame_equal(*inputs(samples.meal_samples, "causal"))
+    for smoothing in ("none", "causal"):
+        pd.testing.assert_frame_equal(*inputs(samples.meal_samples, smoothing))
     assert not pd.DataFrame.equals(*inputs(samples.window_samples, "centred"))
+
+
+def test_the_network_converges_to_the_error_of_a_linear_model(tmp_path):
+    budget = Budget(**TINY | {"grid": GRID | {"units": [16]}, "epochs": 25, "patience": 25, "rows": 2000, "runs": 1})
+    scores = run_experiment((MAIN, as_patients(tmp_path, LOGS[:1])), budget, 0).scores
+    errors = scores[scores["horizon_min"] == 15].set_index("model")["rmse"]
+    assert errors[samples.GLUCOSE_ALONE] < 1.05 * errors["linear"] < errors["persistence"]
 
 
 def test_claims_about_nutrients_hold_for_the_pattern_that_the_paper_reports():
@@ -66,14 +76,14 @@ def test_claims_about_nutrients_hold_for_the_pattern_that_the_paper_reports():
 
     def outcome(gain_from_min):
         rows = [
-            (scenario, horizon, 20 - (scenario in samples.ONE_NUTRIENT and horizon >= gain_from_min) + error)
-            for scenario in samples.SCENARIOS
-            for horizon in samples.HORIZONS_MIN
-            for error in (0 * noise if scenario == samples.GLUCOSE_ALONE else noise * (1 + len(scenario) / 99))
+            (scenario, horizon, patient, run, 20 - 2 * (horizon >= gain_from_min) * helps + error * helps)
+            for scenario, horizon, run in product(samples.SCENARIOS, samples.HORIZONS_MIN, range(2))
+            for helps in [scenario in samples.ONE_NUTRIENT]
+            for patient, error in enumerate(noise)
         ]
-        return Outcome(pd.DataFrame(rows, columns=["model", "horizon_min", "rmse"]), None, None)
+        return Outcome(pd.DataFrame(rows, columns=["model", "horizon_min", "patient", "run", "rmse"]), None, None)
 
-    gains_from_min = {(False, "centred"): 30, (True, "centred"): 99, (False, "causal"): 60, (True, "causal"): 15}
+    gains_from_min = {(False, "centred"): 30, (True, "centred"): 99, (False, "none"): 60, (True, "none"): 15}
     judged = claims(Results({Experiment(True, *key): outcome(since) for key, since in gains_from_min.items()}))[2:]
     assert [claim.as_published.holds for claim in judged] == [True] * 5
-    assert [claim.prospective.holds for claim in judged] == [True, False, False, True, False]
+    assert [claim.prospective.holds for claim in judged] == [True, None, None, True, False]

@@ -38,7 +38,7 @@ def test_dvc_takes_raw_files_to_the_studys_results(tmp_path):
     for log in LOGS:
         as_plain_table(log).to_csv(source / f"{log.patient}.csv", index=False)
     set_params(workspace.params, {"compute.workers": 1})
-    set_params(tmp_path / "pipelines/karim2021/params.yaml", {"default": TINY.model_dump() | {"runs": 2}})
+    set_params(tmp_path / "pipelines/karim2021/params.yaml", {"default": {"iterations": 2, "runs": 2}})
 
     run("dvc", "repro", "pipelines/karim2021/dvc.yaml", cwd=tmp_path)
 

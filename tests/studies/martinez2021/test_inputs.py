@@ -52,7 +52,7 @@ def test_the_random_split_has_the_papers_sizes():
     assert sorted(np.concatenate(parts)) == list(range(665))
 
 
-def test_no_target_of_one_block_reaches_the_next(patient):
+def test_the_network_learns_from_every_window_whose_target_is_before_the_backtest(patient):
     blocks = split_by_time(patient, 700)
-    assert [(rows[0], rows[-1]) for rows in blocks] == [(23, 340 - 13), (340, 400 - 13), (400, 499)]
-    assert list(map(len, split_by_time(patient, 60))) == [60, 20, 100]
+    assert [(rows[0], rows[-1]) for rows in blocks] == [(23, 400 - 13), (400, 499)]
+    assert list(map(len, split_by_time(patient, 60))) == [60, 100]

@@ -40,9 +40,3 @@ def test_a_network_learns_from_its_own_channels_alone_and_as_it_would_alone():
     assert with_food < 10 < 25 < without_food
     alone = fit_networks([EXPERIMENTS["5"]], BY_FOOD, SCHEDULE, seed=1)
     np.testing.assert_allclose(alone.predict(WINDOWS)[:, 0], both.predict(WINDOWS)[:, 1], atol=0.5)
-
-
-def test_validation_keeps_the_epoch_before_training_misleads():
-    opposite = Examples(WINDOWS, 300 - BY_FOOD.targets_mgdl)
-    last, best = (fit_networks([EXPERIMENTS["5"]], BY_FOOD, SCHEDULE, 1, held_out) for held_out in (None, opposite))
-    assert errors(best, opposite) < 0.8 * errors(last, opposite)

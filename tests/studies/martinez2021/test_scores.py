@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from glucast.studies.martinez2021 import paper
-from glucast.studies.martinez2021.claims import judge
+from glucast.studies.martinez2021.claims import claims
 from glucast.studies.martinez2021.inputs import EXPERIMENTS
 from glucast.studies.martinez2021.scores import Scores
 
@@ -26,11 +26,9 @@ def test_the_anova_covers_the_seven_experiments_alone():
     assert 0.025 < p < 0.05  # tables of F(6, 7) give 5.12 and 3.87
 
 
-def test_the_claims_hold_on_the_papers_figures_and_fail_where_all_are_equally_poor():
-    noise = 0.02 * np.sin(np.outer(np.arange(6), np.arange(1, 9)))
+def test_the_claims_hold_on_the_papers_figures_and_none_on_a_gain_does_where_all_are_equally_poor():
+    noise = 0.005 * np.sin(np.outer(np.arange(18), np.arange(1, 9)))
     noise -= noise.mean(axis=0)
-    claims = judge(
-        scores(np.array(list(paper.RMSE_MMOL.values())) + noise, 1), scores(3 + np.arange(8) / 1e4 + noise, 1)
-    )
-    assert all(claim.as_published.holds for claim in claims)
-    assert all(claim.prospective.holds is ("is like" in claim.text) for claim in claims)
+    judged = claims(scores(np.array(list(paper.RMSE_MMOL.values())) + noise, 3), scores(3 + noise, 3))
+    assert all(claim.as_published.holds for claim in judged)
+    assert [claim.prospective.holds for claim in judged] == [False, False, *[None] * 5, True, True, None]

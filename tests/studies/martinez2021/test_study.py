@@ -1,5 +1,6 @@
 import json
 
+import pandas as pd
 import pytest
 
 from glucast.demo.simulator import simulate
@@ -7,7 +8,7 @@ from glucast.errors import GlucastError
 from glucast.vocabulary.logs import make_table
 from tests.studies.support import assert_same_forecasts_before, check_results, run_tiny, with_another_ending
 
-TINY = {"default.runs": 2, "default.epochs": 1, "default.prospective_epochs": 2, "max_windows": 50, "max_patients": 2}
+TINY = {"default.runs": 2, "default.epochs": 1, "max_windows": 50, "max_patients": 2}
 
 
 def with_belt(log):
@@ -35,7 +36,7 @@ def test_every_experiment_runs_under_both_protocols(study):
 def test_a_patient_with_an_accelerometer_goes_first_and_the_page_says_who_was_left(study):
     page = (study[1] / "index.md").read_text()
     assert "Used (2): ash, cedar." in page and "beyond the setting max_patients: birch" in page
-    assert "steps a minute for acceleration: ash." in page
+    assert pd.read_csv(study[1] / "tables/data.csv")["Activity"].tolist() == ["steps", "acceleration"]
 
 
 def test_later_data_change_no_earlier_prospective_forecast(study, tmp_path):

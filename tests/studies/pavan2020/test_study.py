@@ -42,6 +42,11 @@ def test_the_study_runs_end_to_end_and_beats_persistence(finished):
     assert findings.prospective["nn_eim"]["rmse_30"] < findings.prospective["persistence"]["rmse_30"]
 
 
+def test_that_the_trees_help_is_listed_as_our_test_and_not_as_the_papers_claim(finished):
+    papers, ours = (finished[1] / "index.md").read_text().split("## Our own tests")
+    assert "the trees lower" in ours and "the trees lower" not in papers
+
+
 def test_only_the_prospective_protocol_forecasts_from_broken_windows(finished):
     coverage = next(table for table in finished[0].tables if table.name == "coverage").rows.iloc[0]
     assert coverage["30 min, as published"] < 0.9 * coverage["30 min, prospective"]

@@ -1,17 +1,32 @@
-"""The paper's figures and claims, beside ours."""
+"""The paper's figures and claims beside ours, and our own tests."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
 
+import numpy as np
 import pandas as pd
 
-from glucast.studies.aliberti2019.scoring import LEAKED, PROSPECTIVE, PROSPECTIVE_WINDOW, PUBLISHED, PUBLISHED_RAW
-from glucast.studies.aliberti2019.training import AR, FNN, LSTM, MODELS, NAR, Trained
+from glucast.studies.aliberti2019.scoring import (
+    HORIZONS_MIN,
+    LEAKED,
+    PROSPECTIVE,
+    PROSPECTIVE_WINDOW,
+    PUBLISHED,
+    PUBLISHED_RAW,
+    Tested,
+)
+from glucast.studies.aliberti2019.training import AR, FNN, FNN_ON_LEVELS, LSTM, MODELS, NAR
 from glucast.studies.aliberti2019.windows import RAW, SMOOTHED, STEP_MIN
 from glucast.studies.findings import Claim, Headline, Verdict
 from glucast.studies.prospective import BASELINES
-from glucast.studies.statistics import reaches, significantly_lower, wilcoxon_p
+from glucast.studies.verdicts import Condition, judge, judge_all, lower, reaches
+
+Runs = Sequence[Sequence[Tested]]  # by seed and patient
+Scores = Callable[..., pd.DataFrame]  # a row for each source and patient, and a column a seed
+Judge = Callable[[str], Verdict]  # of a condition
 
 _NAR_RMSE_30 = 18.2
 # Measure, model, horizon, score and the paper's figure, all from its text.
@@ -20,41 +35,12 @@ _FIGURES: tuple[tuple[str, str, int, str, float | str | None], ...] = (
     ("NAR, RMSE at 30 min (mg/dL)", NAR, 30, "rmse", _NAR_RMSE_30),
     ("LSTM, RMSE at 30 min (mg/dL)", LSTM, 30, "rmse", "far below AR's"),
     ("LSTM, RMSE at 60 min (mg/dL)", LSTM, 60, "rmse", None),
+    ("LSTM, RMSE at 60 min (%)", LSTM, 60, "percent", "under 15"),
     ("LSTM, lag at 60 min (min)", LSTM, 60, "lag", 0.0),
     ("LSTM, Clarke zone A at 45 min (%)", LSTM, 45, "A", "over 99"),
 )
+_RIVALS = [model for model in MODELS if model != LSTM]
 _RAW_TRAINING_RMSE_30 = {AR: 25.96, NAR: 24.66}
-DEPARTURES = (
-    "Other people: the paper used the 451 of the RT-CGM trial. Here 30% of each source's patients are tested, whether "
-    "or not the source may join the main cohort. As in the paper, slower sensors than 5 minutes and records under two "
-    "days are left out.",
-    "The paper's figures are quoted from its text, not its tables. We pool the rows of all test patients, except in "
-    "significance tests (Wilcoxon, which the paper does not use), where each patient counts once.",
-    "The paper says that it smoothed training data only, and 'as published' does that. Expect very large errors there: "
-    "a model that has seen only smooth curves takes the sensor's noise for a trend. How large depends on choices that "
-    "the paper leaves open. 'Test smoothed too' is our addition: it shows what the same models score if the test is "
-    "smoothed as well, which lets them see the future.",
-    "Both protocols use the same fitted models, which learn from the first four fifths of the training patients' "
-    "records and validate on the end of that part. As published, they forecast every unbroken window of the test "
-    "patients. Prospectively they forecast every reading of the last fifth, with earlier gaps bridged, and the models "
-    "trained on raw readings are the ones reported, since live inputs cannot be smoothed from both sides. The "
-    "accuracy table also has the models trained on smoothed readings, given each live window raw or smoothed alone.",
-    "The paper's equations for the smoother disagree on whether its weight is 3000 or 3000², and the second would wipe "
-    "out meals. We use 3000 and bridge a single missed reading. We smooth each unbroken run whole, taking the "
-    "paper's length of 30 for that of the shortest run.",
-    "The paper reads the Lipschitz knees (8 and 17) by eye. Ours is the first lag, from the index's peak on, after "
-    "which it falls by under 5%. It is tried beside 8, 17 and 30: the NAR takes the fewest lags within 5% of the least "
-    "validation error, and the LSTM those with the least.",
-    "The paper does not say how the NAR reaches beyond one step, or when training and pruning stop. Ours reads its own "
-    "forecasts, and keeps the step and the pruning round with the least validation error.",
-    "With on_changes, set in the reduced budget, the LSTM and RNN are given each reading's difference from the "
-    "one before beside its level, and forecast changes from the newest. That lets a short training converge. Dropout "
-    "is 10% (the paper gives no rate), and the learning rate warms up and then falls linearly, not by 10% every 1000 "
-    "batches.",
-    "The paper takes its baselines from other papers and does not describe them. Ours are stand-ins on 30 readings: a "
-    "lightly penalised one-step AR that is fed back, a feed-forward network of 10 and 5 units, and the LSTM's design "
-    "with plain tanh cells. All forecasts are clipped to 40 to 500 mg/dL.",
-)
 
 
 def headlines(pooled: pd.DataFrame) -> list[Headline]:
@@ -76,78 +62,95 @@ def headlines(pooled: pd.DataFrame) -> list[Headline]:
     ]
 
 
-def claims(pooled: pd.DataFrame, by_patient: pd.DataFrame, trainings: dict[str, Trained]) -> list[Claim]:
-    def claim(text: str, judge: Callable[[str], Verdict]) -> Claim:
-        return Claim(text, judge(PUBLISHED), judge(PROSPECTIVE))
+def claims(runs: Runs) -> list[Claim]:
+    scores = _scores(runs)
 
-    def claim_of_accuracy(text: str, judge: Callable[[str], Verdict]) -> Claim:
+    def of_accuracy(text: str, verdict: Judge) -> Claim:
         """Also says what a smoothed test would give, since that may be how the paper came by its figure."""
-        published = judge(PUBLISHED)
-        evidence = f"{published.evidence} (if the test is smoothed too, {judge(LEAKED).evidence})"
-        return Claim(text, Verdict(published.holds, evidence), judge(PROSPECTIVE))
+        published, leaked = verdict(PUBLISHED), verdict(LEAKED)
+        evidence = f"{published.evidence}. With a smoothed test, {leaked.word}: {leaked.evidence}"
+        return Claim(text, Verdict(published.holds, evidence), verdict(PROSPECTIVE))
 
-    def at(condition: str, horizon: int) -> pd.DataFrame:
-        return pooled.xs((condition, horizon), level=["condition", "horizon_min"]).loc[list(MODELS)]
+    def lstm(unit: str, horizon: int, *summed: str, least: float = -np.inf, under: float = np.inf) -> Judge:
+        return lambda condition: judge(
+            Condition(sum(scores(condition, LSTM, horizon, score) for score in summed), unit, least, under)
+        )
 
-    def lstm_is_best(condition: str, horizon: int) -> Verdict:
-        chosen = by_patient[(by_patient["condition"] == condition) & (by_patient["horizon_min"] == horizon)]
-        errors = chosen.pivot(index="patient", columns="model", values="rmse")[list(MODELS)]
-        rival = errors.drop(columns=LSTM).mean().sort_values().index[0]
-        verdict = significantly_lower(errors[LSTM], errors[rival], wilcoxon_p(errors[LSTM], errors[rival]))
-        return Verdict(verdict.holds, f"the best other is {rival}; means over patients {verdict.evidence}")
+    def percent_under(limit: float, horizons: Sequence[int]) -> Judge:
+        return lambda condition: judge_all(
+            {f"{h} min": Condition(scores(condition, LSTM, h, "percent"), "%", under=limit) for h in horizons}
+        )
+
+    def nar_reaches(condition: str) -> Verdict:
+        """Else a source with flat traces would pass the test for the others."""
+        by_source = scores(condition, NAR, 30).groupby("source")
+        return judge_all({str(source): reaches(errors, _NAR_RMSE_30) for source, errors in by_source})
+
+    def smoothing_helps(smoothed: str, raw: str) -> Verdict:
+        return judge_all({model: lower(scores(smoothed, model, 30), scores(raw, model, 30)) for model in MODELS})
+
+    def pruning_helps(training: str) -> Verdict:
+        return judge(lower(*np.transpose([[each.pruning[training] for each in run] for run in runs])))
 
     return [
         Claim(
             "Smoothing the training data lowers every model's error (30 min; live windows are smoothed too)",
-            _smoothing_helps(at(PUBLISHED, 30)["rmse"], at(PUBLISHED_RAW, 30)["rmse"]),
-            _smoothing_helps(at(PROSPECTIVE_WINDOW, 30)["rmse"], at(PROSPECTIVE, 30)["rmse"]),
+            smoothing_helps(PUBLISHED, PUBLISHED_RAW),
+            smoothing_helps(PROSPECTIVE_WINDOW, PROSPECTIVE),
         ),
-        claim("The LSTM is the best model at 30 min", lambda condition: lstm_is_best(condition, 30)),
-        claim("The LSTM is the best model at 90 min", lambda condition: lstm_is_best(condition, 90)),
-        claim_of_accuracy(
-            "The LSTM has no lag up to 60 min", lambda condition: _no_lag(at(condition, 60).at[LSTM, "lag"])
+        *(
+            _in_both(f"The LSTM is the best model at {h} min", partial(_lstm_beats, scores, _RIVALS, h))
+            for h in (30, 90)
         ),
-        claim_of_accuracy(
-            "Over 99% of the LSTM's forecasts are in zone A at 45 min",
-            lambda condition: _at_least(at(condition, 45).at[LSTM, "A"], 99),
-        ),
-        claim_of_accuracy(
-            "99% of the LSTM's forecasts are in zones A and B at 60 min",
-            lambda condition: _at_least(at(condition, 60).loc[LSTM, ["A", "B"]].sum(), 99),
-        ),
-        claim_of_accuracy(
-            f"The NAR reaches an RMSE of {_NAR_RMSE_30} at 30 min",
-            lambda condition: reaches(at(condition, 30).at[NAR, "rmse"], _NAR_RMSE_30),
-        ),
-        claim("The feed-forward network is the worst (60 min)", lambda condition: _worst(at(condition, 60)["rmse"])),
-        Claim("Pruning lowers the NAR's validation error", *(_pruning_helps(trainings[t]) for t in (SMOOTHED, RAW))),
+        of_accuracy("The LSTM's RMSE is under 20% at every horizon", percent_under(20, HORIZONS_MIN)),
+        of_accuracy("It is under 15% up to 60 min", percent_under(15, HORIZONS_MIN[:3])),
+        of_accuracy("The LSTM has no lag at 60 min", lstm("min", 60, "lag", under=STEP_MIN / 2)),
+        of_accuracy("Over 99% of the LSTM's forecasts are in zone A at 45 min", lstm("%", 45, "A", least=99)),
+        of_accuracy("99% of the LSTM's forecasts are in zones A and B at 60 min", lstm("%", 60, "A", "B", least=99)),
+        of_accuracy(f"The NAR reaches an RMSE of {_NAR_RMSE_30} at 30 min, in each source", nar_reaches),
+        _in_both("The FNN is the worst model at 60 min", partial(_is_worst, scores, FNN)),
+        Claim("Pruning lowers the NAR's one-step error", pruning_helps(SMOOTHED), pruning_helps(RAW)),
     ]
 
 
-def _smoothing_helps(smoothed: pd.Series, raw: pd.Series) -> Verdict:
-    helped = smoothed < raw
-    evidence = (
-        f"it helps {helped.sum()} of {len(helped)}; the LSTM has {smoothed[LSTM]:.2f} against {raw[LSTM]:.2f} mg/dL"
-    )
-    return Verdict(bool(helped.all()), evidence)
+def own_claims(runs: Runs) -> list[Claim]:
+    scores = _scores(runs)
+
+    def beats(baseline: str, horizon: int, source: str) -> Verdict:
+        return judge(lower(*(scores(PROSPECTIVE, model, horizon).loc[source] for model in (LSTM, baseline))))
+
+    return [
+        *(
+            _in_both(f"The LSTM beats an FNN on levels at {h} min", partial(_lstm_beats, scores, [FNN_ON_LEVELS], h))
+            for h in (30, 90)
+        ),
+        _in_both("An FNN on levels is the worst model at 60 min", partial(_is_worst, scores, FNN_ON_LEVELS)),
+        *(
+            Claim(f"On {source}, the LSTM beats {baseline} at {horizon} min", None, beats(baseline, horizon, source))
+            for baseline, source, horizon in product(BASELINES, sorted({each.source for each in runs[0]}), (30, 60))
+        ),
+    ]
 
 
-def _no_lag(lag_min: float) -> Verdict:
-    if pd.isna(lag_min):
-        return Verdict(None, "nothing to score")
-    return Verdict(bool(lag_min < STEP_MIN / 2), f"{lag_min:.1f} min at 60 min")
+def _scores(runs: Runs) -> Scores:
+    rows = pd.concat(each.scores.assign(run=number) for number, run in enumerate(runs) for each in run)
+    groups = dict(iter(rows.groupby(["condition", "model", "horizon_min"])))
+
+    def by_run(condition: str, model: str, horizon_min: int, score: str = "rmse") -> pd.DataFrame:
+        return groups[condition, model, horizon_min].pivot(index=["source", "patient"], columns="run", values=score)
+
+    return by_run
 
 
-def _at_least(percent: float, claimed: float) -> Verdict:
-    return Verdict(bool(percent >= claimed), f"{percent:.1f}%")
+def _in_both(text: str, verdict: Judge) -> Claim:
+    return Claim(text, verdict(PUBLISHED), verdict(PROSPECTIVE))
 
 
-def _worst(errors: pd.Series) -> Verdict:
-    worst = errors.sort_values().index[-1]
-    others = "" if worst == FNN else f", and {worst} {errors[worst]:.2f}"
-    return Verdict(worst == FNN, f"it has {errors[FNN]:.2f} mg/dL{others}")
+def _lstm_beats(scores: Scores, rivals: Sequence[str], horizon: int, condition: str) -> Verdict:
+    own = scores(condition, LSTM, horizon)
+    return judge_all({f"against {rival}": lower(own, scores(condition, rival, horizon)) for rival in rivals})
 
 
-def _pruning_helps(trained: Trained) -> Verdict:
-    helped = sum(nar.pruned_nsse < nar.unpruned_nsse for nar in trained.nars)
-    return Verdict(helped == len(trained.nars), f"for {helped} of {len(trained.nars)} networks")
+def _is_worst(scores: Scores, model: str, condition: str) -> Verdict:
+    others = {other: scores(condition, other, 60) for other in MODELS if other != FNN}
+    return judge_all({f"{name} against it": lower(each, scores(condition, model, 60)) for name, each in others.items()})

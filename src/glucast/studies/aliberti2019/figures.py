@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from glucast.evaluation.grids import clarke_zones
 from glucast.studies.aliberti2019.lags import knee
@@ -19,18 +20,20 @@ from glucast.studies.aliberti2019.scoring import (
     Tested,
     pairs,
 )
-from glucast.studies.aliberti2019.training import LSTM, Trained
+from glucast.studies.aliberti2019.training import FNN_ON_LEVELS, LSTM, Trained
 from glucast.studies.aliberti2019.windows import OUTPUTS, STEP_MIN, Trace, smoothed_runs
 from glucast.studies.findings import Plot
 from glucast.studies.patients import Patient
-from glucast.studies.plots import COLOURS, new_figure
+from glucast.studies.plots import COLOURS, legend_below, new_figure
 
 _SHOWN = {PUBLISHED: COLOURS[PUBLISHED], LEAKED: COLOURS["paper"], PROSPECTIVE: COLOURS[PROSPECTIVE]}
-_MODEL_COLOURS = {"AR": "#999999", "FNN": "#56b4e9", "RNN": "#e69f00", "NAR": "#d55e00", "LSTM": "#222222"} | COLOURS
+_MODEL_COLOURS = {"AR": "#999999", "FNN": "#56b4e9", "RNN": "#e69f00", "NAR": "#d55e00", "LSTM": "#222222"}
+_MODEL_COLOURS |= {FNN_ON_LEVELS: "#0072b2", **COLOURS}
+_ACCEPTABLE_PERCENT = 20
 _ZONE_COLOURS = ("#009e73", "#56b4e9", "#e69f00", "#d55e00", "#000000")
 _EXAMPLE_MIN = 720
 _MOST_POINTS = 5000
-_GRID_MGDL = np.arange(0.0, 501)
+_GRID_MGDL = np.arange(0.0, 501, 2)
 
 
 def smoothing(patient: Patient) -> Plot:
@@ -63,13 +66,26 @@ def lag_choice(trainings: Mapping[str, Trained]) -> Plot:
 
 
 def errors(pooled: pd.DataFrame) -> Plot:
+    figure = _by_horizon(pooled["rmse"], "RMSE (mg/dL)")
+    return Plot("rmse", "Error by horizon, after smoothed and after raw training (the paper's Figure 9)", figure)
+
+
+def errors_in_percent(pooled: pd.DataFrame) -> Plot:
+    figure = _by_horizon(pooled["percent"], "RMSE (% of the reading)")
+    for panel in figure.axes:
+        panel.axhspan(0, _ACCEPTABLE_PERCENT, color=_ZONE_COLOURS[0], alpha=0.12, linewidth=0)
+    title = f"Error in percent, with the paper's limit of {_ACCEPTABLE_PERCENT}% in green (its Figure 10)"
+    return Plot("rmse_percent", title, figure)
+
+
+def _by_horizon(scores: pd.Series, y_label: str) -> Figure:
     figure, panels = new_figure(2, 2)
-    for panel, condition in zip(panels, (PUBLISHED, PUBLISHED_RAW, LEAKED, PROSPECTIVE), strict=True):
-        for model, line in pooled["rmse"].xs(condition).groupby("model", sort=False):
+    for panel, condition in zip(panels, (PROSPECTIVE, PUBLISHED, PUBLISHED_RAW, LEAKED), strict=True):
+        for model, line in scores.xs(condition).groupby("model", sort=False):
             panel.plot(HORIZONS_MIN, line.to_numpy(), ".-", label=model, color=_MODEL_COLOURS[str(model)])
-        panel.set(title=condition, xlabel="Horizon (min)", ylabel="RMSE (mg/dL)", xticks=HORIZONS_MIN, ylim=(0, None))
-        panel.legend(frameon=False, fontsize="small", ncols=2)
-    return Plot("rmse", "Error by horizon, each panel on its own scale (the paper's Figures 9 and 10)", figure)
+        panel.set(title=condition, xlabel="Horizon (min)", ylabel=y_label, xticks=HORIZONS_MIN, ylim=(0, None))
+    legend_below(figure)
+    return figure
 
 
 def example(tested: Tested) -> Plot:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from glucast.evaluation.metrics import rmse
 from glucast.studies.aliberti2019.marquardt import levenberg_marquardt, nsse, remove_least_salient
 from glucast.studies.aliberti2019.settings import Budget
 from glucast.studies.aliberti2019.windows import LIMITS_MGDL, OUTPUTS, Material, Windows
@@ -57,11 +58,21 @@ def derivatives(weights: Floats, past: Floats, free: Bools) -> Floats:
 class Nar:
     lags: int
     weights: Floats
+    unpruned_weights: Floats
     mean_mgdl: float
     sd_mgdl: float
     # On the validation windows, in (mg/dL)².
     unpruned_nsse: float
     pruned_nsse: float
+
+    def one_step_rmse(self, windows: Windows) -> tuple[float, float]:
+        """After pruning and before it, in mg/dL."""
+        past = (windows.past[:, -self.lags :] - self.mean_mgdl) / self.sd_mgdl
+        after, before = (
+            rmse(windows.future[:, 0], next_value(weights, past) * self.sd_mgdl + self.mean_mgdl)
+            for weights in (self.weights, self.unpruned_weights)
+        )
+        return after, before
 
     def predict(self, past: Floats) -> Floats:
         course = np.empty((len(past), self.lags + OUTPUTS))
@@ -90,7 +101,7 @@ def fit_nar(material: Material, lags: int, budget: Budget, seed: int) -> Nar:
         weights = levenberg_marquardt(fit, weights, free, budget.retrain_steps, validation_error)
         rounds.append(weights)
     pruned = min(rounds, key=validation_error)
-    return Nar(lags, pruned, mean, sd, validation_error(unpruned) * sd**2, validation_error(pruned) * sd**2)
+    return Nar(lags, pruned, unpruned, mean, sd, validation_error(unpruned) * sd**2, validation_error(pruned) * sd**2)
 
 
 def _hidden(weights: Floats, past: Floats) -> Floats:

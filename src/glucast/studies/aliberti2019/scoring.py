@@ -10,9 +10,10 @@ import pandas as pd
 
 from glucast.evaluation import metrics
 from glucast.evaluation.grids import clarke_zones, zone_shares
+from glucast.studies.aliberti2019.nar import Nar
 from glucast.studies.aliberti2019.smoothing import tikhonov
-from glucast.studies.aliberti2019.training import LSTM, Forecaster
-from glucast.studies.aliberti2019.windows import LIMITS_MGDL, RAW, SMOOTHED, STEP_MIN, Trace, live_past
+from glucast.studies.aliberti2019.training import LSTM, NAR, Forecaster
+from glucast.studies.aliberti2019.windows import LIMITS_MGDL, RAW, SMOOTHED, STEP_MIN, Trace, Windows, live_past
 from glucast.studies.patients import Patient
 from glucast.studies.prospective import Baselines, forecast_rows
 from glucast.vocabulary.units import Floats
@@ -43,12 +44,13 @@ class Tested:
     patient: str
     source: str
     trials: dict[str, Trial]  # by condition
-    scores: pd.DataFrame  # RMSE and lag: a row for each condition, model and horizon
+    scores: pd.DataFrame  # a row for each condition, model and horizon
+    pruning: dict[str, tuple[float, float]]  # by training: the NAR's one-step RMSE after and before
     predictions: pd.DataFrame
 
 
 def forecast_patient(patient: Patient, models: Mapping[str, Mapping[str, Forecaster]], baselines: Baselines) -> Tested:
-    """`models` are by training and name."""
+    """`models` are those of one seed, by training and name."""
     trace = Trace(patient)
     raw, smoothed = trace.raw(trace.times), trace.smoothed(trace.times)
     unbroken = np.isfinite((raw.past + smoothed.past).sum(axis=1))
@@ -69,7 +71,7 @@ def forecast_patient(patient: Patient, models: Mapping[str, Mapping[str, Forecas
             "condition": condition,
             "model": model,
             "horizon_min": horizon,
-            "rmse": metrics.rmse(truth, forecast),
+            **accuracy(truth, forecast),
             "lag": metrics.time_lag_min(trial.origins, truth, forecast, horizon),
             "rows": int(np.isfinite(truth).sum()),
         }
@@ -78,8 +80,14 @@ def forecast_patient(patient: Patient, models: Mapping[str, Mapping[str, Forecas
         for horizon, truth, forecast in zip(HORIZONS_MIN, trial.actual.T, forecasts.T, strict=True)
     ]
     predictions = forecast_rows(patient, live, HORIZONS_MIN, {"aliberti2019": prospective[LSTM]}, baselines)
-    source = patient.log.source
-    return Tested(patient.name, source, trials, pd.DataFrame(scores).assign(patient=patient.name), predictions)
+    one_step = {SMOOTHED: smoothed, RAW: Windows(past, patient.actual(live, [STEP_MIN]))}
+    pruning = {
+        training: nar.one_step_rmse(windows)
+        for training, windows in one_step.items()
+        if isinstance(nar := models[training][NAR], Nar)
+    }
+    own = pd.DataFrame(scores).assign(patient=patient.name, source=patient.log.source)
+    return Tested(patient.name, patient.log.source, trials, own, pruning, predictions)
 
 
 def pairs(tested: Sequence[Tested], condition: str, model: str, horizon_min: int) -> tuple[Floats, Floats]:
@@ -98,14 +106,20 @@ def pooled_scores(tested: Sequence[Tested]) -> pd.DataFrame:
         actual, forecast = pairs(tested, *key)
         lagged = patients.dropna(subset="lag")
         rows[key] = {
-            "rmse": metrics.rmse(actual, forecast),
+            **accuracy(actual, forecast),
             "r2": metrics.squared_correlation(actual, forecast),
             "lag": np.average(lagged["lag"], weights=lagged["rows"]) if len(lagged) else np.nan,
             "mad": metrics.mae(actual, forecast),
             "fit": metrics.fit(actual, forecast),
-            **zone_shares(clarke_zones(actual, forecast)),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(keys)
+
+
+def accuracy(actual: Floats, forecast: Floats) -> dict[str, float]:
+    """`percent` is the RMSE of errors taken as a percentage of their readings."""
+    actual, forecast = actual[np.isfinite(actual)], forecast[np.isfinite(actual)]
+    percent = metrics.rmse(np.full(len(actual), 100.0), 100 * forecast / actual)
+    return {"rmse": metrics.rmse(actual, forecast), "percent": percent, **zone_shares(clarke_zones(actual, forecast))}
 
 
 def _forecast(models: Mapping[str, Forecaster], past: Floats) -> dict[str, Floats]:

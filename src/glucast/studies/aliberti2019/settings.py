@@ -7,6 +7,7 @@ from glucast.workspace.settings import Section
 
 
 class Budget(Section):
+    runs: PositiveInt
     rows: int = Field(ge=100)
     validation_rows: int = Field(ge=50)
     lipschitz_rows: int = Field(ge=50)

@@ -19,7 +19,7 @@ from glucast.studies.aliberti2019.scoring import (
 )
 from glucast.studies.aliberti2019.settings import Settings
 from glucast.studies.aliberti2019.training import LSTM, train
-from glucast.studies.aliberti2019.windows import STEP_MIN, gather, learning_origins, split_patients
+from glucast.studies.aliberti2019.windows import RAW, STEP_MIN, gather, learning_origins, split_patients
 from glucast.studies.definition import Run, Study
 from glucast.studies.findings import Findings
 from glucast.studies.patients import Patient
@@ -45,44 +45,53 @@ def lacks(patient: Patient) -> str | None:
 def run(given: Run[Settings]) -> Findings:
     budget = given.settings.budget
     training, test = split_patients(given.patients, given.seed)
+    materials = gather(training, budget.rows, budget.validation_rows, given.seed)
     trainings = {
-        name: train(material, budget, given.seed, given.executor, f"Training on {name} readings")
-        for name, material in gather(training, budget.rows, budget.validation_rows, given.seed).items()
+        name: train(material, materials[RAW].validation, budget, given.seed, given.executor, f"{name} readings")
+        for name, material in materials.items()
     }
-    models = {name: trained.models for name, trained in trainings.items()}
-    forecast = partial(forecast_patient, models=models, baselines=Baselines.fit(training, HORIZONS_MIN))
-    tested = given.executor.map(forecast, test, "Forecasting for the test patients")
-    pooled = pooled_scores(tested)
+    baselines, runs = Baselines.fit(training, HORIZONS_MIN), []
+    for number in range(budget.runs):
+        models = {name: trained.runs[number] for name, trained in trainings.items()}
+        forecast = partial(forecast_patient, models=models, baselines=baselines)
+        runs.append(given.executor.map(forecast, test, f"Forecasting with seed {number + 1} of {budget.runs}"))
+    tested, pooled = runs[0], pd.concat(map(pooled_scores, runs)).groupby(level=[0, 1, 2], sort=False).mean()
     variants = {"raw_training": PUBLISHED_RAW, "test_smoothed_too": LEAKED}
     return Findings(
         as_published=_metrics(pooled, PUBLISHED)
         | {f"lstm_{name}": _metrics(pooled, condition)["lstm"] for name, condition in variants.items()},
         prospective=_metrics(pooled, PROSPECTIVE),
         headlines=claims.headlines(pooled),
-        claims=claims.claims(pooled, pd.concat([each.scores for each in tested]), trainings),
+        claims=claims.claims(runs),
+        own_claims=claims.own_claims(runs),
         tables=[
             tables.cohort(training, test),
-            tables.by_source(tested),
+            tables.by_source(runs),
             tables.pruning(trainings),
             tables.accuracy(pooled),
             tables.clarke(pooled),
         ],
         plots=[
             figures.errors(pooled),
+            figures.errors_in_percent(pooled),
             figures.example(tested[0]),
             figures.clarke_grids(tested),
             figures.smoothing(test[0]),
             figures.lag_choice(trainings),
         ],
-        departures=claims.DEPARTURES,
         predictions=pd.concat([each.predictions for each in tested], ignore_index=True),
+        notes=[
+            f"On {name} readings the AR's penalty is {each.ar_penalty:.3g} a row." for name, each in trainings.items()
+        ],
     )
 
 
 def _metrics(pooled: pd.DataFrame, condition: str) -> dict[str, dict[str, float]]:
     scores = pooled.xs(condition)
     found = {
-        model.lower(): {f"rmse_{horizon}": scores.at[(model, horizon), "rmse"] for horizon in (30, 60, 90)}
+        model.lower().replace(" ", "_"): {
+            f"rmse_{horizon}": scores.at[(model, horizon), "rmse"] for horizon in (30, 60, 90)
+        }
         for model in scores.index.unique("model")
     }
     found["lstm"] |= {"lag_60": scores.at[(LSTM, 60), "lag"], "clarke_a_45": scores.at[(LSTM, 45), "A"]}

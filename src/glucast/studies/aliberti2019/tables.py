@@ -16,11 +16,19 @@ from glucast.studies.findings import Table
 from glucast.studies.patients import Patient
 from glucast.studies.prospective import BASELINES
 
-_SCORES = {"rmse": "RMSE (mg/dL)", "r2": "R²", "lag": "Lag (min)", "mad": "MAD (mg/dL)", "fit": "FIT (%)"}
+_SCORES = {
+    "rmse": "RMSE (mg/dL)",
+    "percent": "RMSE (%)",
+    "r2": "R²",
+    "lag": "Lag (min)",
+    "mad": "MAD (mg/dL)",
+    "fit": "FIT (%)",
+}
 _CONDITIONS = (
-    "Rows of all test patients are pooled. As published, models learn from smoothed readings and are tested on raw "
-    "ones. 'Test smoothed too' gives them smoothed inputs and targets, which draw on the future. Prospective models "
-    "learn from raw readings unless the row says otherwise. 'And window' smooths each live window by itself."
+    "Rows of all test patients are pooled, and seeds averaged. As published, models learn from smoothed readings and "
+    "are tested on raw ones. 'Test smoothed too' gives them smoothed inputs and targets, which draw on the future. "
+    "Prospective models learn from raw readings unless the row says otherwise. 'And window' smooths each live window "
+    "by itself."
 )
 
 
@@ -50,7 +58,7 @@ def pruning(trainings: Mapping[str, Trained]) -> Table:
         for training, trained in trainings.items()
         for nar in trained.nars
     )
-    note = "nSSE is half the mean squared error of one step on the validation windows, in (mg/dL)²."
+    note = "nSSE is half the mean squared error of one step on the validation windows, in (mg/dL)². First seed."
     return Table("pruning", "The NAR network before and after pruning (the paper's Table 2)", rows, note)
 
 
@@ -65,14 +73,14 @@ def clarke(pooled: pd.DataFrame) -> Table:
     return Table("clarke", "Percent in each zone of Clarke's grid (the paper's Table 4)", rows)
 
 
-def by_source(tested: Sequence[Tested]) -> Table:
+def by_source(runs: Sequence[Sequence[Tested]]) -> Table:
     columns = {f"LSTM, {condition}": (condition, LSTM) for condition in (PUBLISHED, LEAKED, PROSPECTIVE)}
     columns |= {baseline.capitalize(): (PROSPECTIVE, baseline) for baseline in BASELINES}
     rows = pd.DataFrame(
-        {"Source": source, "Patients": len(own), "Horizon (min)": horizon}
-        | {title: rmse(*pairs(own, *key, horizon)) for title, key in columns.items()}
-        for source in sorted({each.source for each in tested})
-        for own in [[each for each in tested if each.source == source]]
+        {"Source": source, "Patients": len(own[0]), "Horizon (min)": horizon}
+        | {title: np.mean([rmse(*pairs(run, *key, horizon)) for run in own]) for title, key in columns.items()}
+        for source in sorted({each.source for each in runs[0]})
+        for own in [[[each for each in run if each.source == source] for run in runs]]
         for horizon in (30, 60)
     )
     note = "People without type 1 diabetes have flatter traces, and so far smaller errors."

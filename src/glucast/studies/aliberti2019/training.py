@@ -1,4 +1,4 @@
-"""Fits the five models on raw and on smoothed windows, and chooses how many lags the NAR and the LSTM read."""
+"""Fits the models on raw or on smoothed windows, and chooses how many lags the NAR and the LSTM read."""
 
 from __future__ import annotations
 
@@ -7,26 +7,26 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-import torch
 from sklearn.linear_model import Ridge
 
 from glucast.evaluation.metrics import rmse
 from glucast.running.executor import Executor
 from glucast.studies.aliberti2019.lags import knee, lipschitz_indices
 from glucast.studies.aliberti2019.nar import Nar, fit_nar
-from glucast.studies.aliberti2019.recurrent import BATCH_ROWS, epochs_for, fit_recurrent
+from glucast.studies.aliberti2019.networks import Design, fit_network
 from glucast.studies.aliberti2019.settings import Budget
-from glucast.studies.aliberti2019.windows import LAGS, Material
-from glucast.studies.stacked import Lesson, Network, Shape, fit_stack
-from glucast.studies.stacked_optimisers import Minibatch
+from glucast.studies.aliberti2019.windows import LAGS, Material, Windows
 from glucast.vocabulary.units import Floats
 
 AR, FNN, RNN, NAR, LSTM = MODELS = ("AR", "FNN", "RNN", "NAR", "LSTM")
+FNN_ON_LEVELS = "FNN on levels"  # our control, which shows what `on_changes` does for the FNN
+_DESIGNS: dict[str, Design] = {FNN: "FNN", FNN_ON_LEVELS: "FNN", RNN: "RNN", LSTM: "LSTM"}
 _PAPERS_LAGS = (8, 17, LAGS)
 _COMPARABLE = 1.05  # the paper prefers the simpler of two NAR networks with comparable errors
-_AR_PENALTY = 1.0  # smoothed readings are so collinear that plain least squares has no stable solution
-_FNN_SHAPE = Shape(hidden=(10, 5))
-_FNN_RATE = 0.003
+_AR_PENALTIES = 10.0 ** np.arange(-5, 5.5, 0.5)  # for each row, in (mg/dL)²
+
+
+Task = tuple[str, int, int]  # a model, its lags and its seed
 
 
 class Forecaster(Protocol):
@@ -35,30 +35,27 @@ class Forecaster(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class OnDifferences:
-    """Gives a network the newest reading and the differences before it, and has it forecast changes."""
-
-    model: Network
-
-    def predict(self, past: Floats) -> Floats:
-        return past[:, -1:] + self.model.predict(_differences(past))
-
-
-@dataclass(frozen=True, eq=False)
 class Autoregression:
     """A linear forecast of one step, fed back to reach further."""
 
     weights: Floats  # a row for each lag and a last for the intercept, a column for each step ahead
+    penalty: float
 
     @classmethod
-    def fit(cls, past: Floats, future: Floats) -> Autoregression:
-        step = Ridge(_AR_PENALTY).fit(past, future[:, 0])
+    def fit(cls, windows: Windows, raw_validation: Windows) -> Autoregression:
+        """With the penalty that does best on raw readings: smoothed ones ask for none, and then noise is amplified."""
+        tried = (cls.with_penalty(windows.past, windows.future, penalty) for penalty in _AR_PENALTIES)
+        return min(tried, key=lambda each: rmse(raw_validation.future, each.predict(raw_validation.past)))
+
+    @classmethod
+    def with_penalty(cls, past: Floats, future: Floats, penalty: float) -> Autoregression:
+        step = Ridge(penalty * len(past)).fit(past, future[:, 0])
         course = np.eye(past.shape[1] + 1, past.shape[1])  # each column is a value as weights of the past and of 1
         for _ in range(future.shape[1]):
             following = course[:, -past.shape[1] :] @ step.coef_
             following[-1] += step.intercept_
             course = np.column_stack([course, following])
-        return cls(course[:, past.shape[1] :])
+        return cls(course[:, past.shape[1] :], penalty)
 
     def predict(self, past: Floats) -> Floats:
         return past @ self.weights[:-1] + self.weights[-1]
@@ -68,31 +65,42 @@ class Autoregression:
 class Trained:
     """The outcome of one training, raw or smoothed."""
 
-    models: dict[str, Forecaster]
+    runs: list[dict[str, Forecaster]]  # the models of each seed
+    ar_penalty: float
     lipschitz: Floats  # the index for 1, 2, ... lags
     nars: list[Nar]  # one for each number of lags tried
     lstm_errors: dict[int, Floats]  # by lags: the validation RMSE at each step ahead
-    lags: dict[str, int]  # chosen, for the NAR and the LSTM
+    lags: dict[str, int]  # chosen with the first seed, for the NAR and the LSTM
 
 
-def train(material: Material, budget: Budget, seed: int, executor: Executor, label: str) -> Trained:
+def train(
+    material: Material, raw_validation: Windows, budget: Budget, seed: int, executor: Executor, label: str
+) -> Trained:
     sample = material.fit.take(slice(budget.lipschitz_rows))
     lipschitz = lipschitz_indices(sample.past, sample.future[:, 0])
     tried = sorted({knee(lipschitz), *_PAPERS_LAGS})
-    tasks = [(name, lags) for lags in reversed(tried) for name in (LSTM, NAR)] + [(RNN, LAGS), (FNN, LAGS), (AR, LAGS)]
-    results = executor.map(partial(_fit, material=material, budget=budget, seed=seed), tasks, label)
-    fitted = dict(zip(tasks, results, strict=True))
 
-    nars = [nar for lags in tried if isinstance(nar := fitted[NAR, lags], Nar)]
+    def fit_all(tasks: list[Task], label: str) -> dict[Task, Forecaster]:
+        return dict(
+            zip(tasks, executor.map(partial(_fit, material=material, budget=budget), tasks, label), strict=True)
+        )
+
+    fitted = fit_all([(name, lags, seed) for lags in reversed(tried) for name in (LSTM, NAR)], f"Lags for {label}")
+    nars = [nar for lags in tried if isinstance(nar := fitted[NAR, lags, seed], Nar)]
     validation = material.validation
     lstm_errors = {
-        lags: np.array([*map(rmse, validation.future.T, fitted[LSTM, lags].predict(validation.past).T)])
+        lags: np.array([*map(rmse, validation.future.T, fitted[LSTM, lags, seed].predict(validation.past).T)])
         for lags in tried
     }
     chosen = {NAR: simplest_good(nars).lags, LSTM: min(tried, key=lambda lags: lstm_errors[lags].mean())}
-    return Trained(
-        {name: fitted[name, chosen.get(name, LAGS)] for name in MODELS}, lipschitz, nars, lstm_errors, chosen
-    )
+    runs = [
+        {name: (name, chosen.get(name, LAGS), seed + run) for name in (FNN, RNN, NAR, LSTM, FNN_ON_LEVELS)}
+        for run in range(budget.runs)
+    ]
+    fitted |= fit_all([task for run in runs for task in run.values() if task not in fitted], f"Training on {label}")
+    ar = Autoregression.fit(material.fit, raw_validation)
+    models = [{AR: ar, **{name: fitted[task] for name, task in run.items()}} for run in runs]
+    return Trained(models, ar.penalty, lipschitz, nars, lstm_errors, chosen)
 
 
 def simplest_good(nars: list[Nar]) -> Nar:
@@ -100,25 +108,10 @@ def simplest_good(nars: list[Nar]) -> Nar:
     return min((nar for nar in nars if nar.pruned_nsse <= _COMPARABLE * least), key=lambda nar: nar.lags)
 
 
-def _fit(task: tuple[str, int], material: Material, budget: Budget, seed: int) -> Forecaster:
-    name, lags = task
+def _fit(task: Task, material: Material, budget: Budget) -> Forecaster:
+    name, lags, seed = task
     if name == NAR:
         return fit_nar(material, lags, budget, seed)
-    if name == AR:
-        return Autoregression.fit(material.fit.past, material.fit.future)
-    if name == FNN:
-        return _fit_feed_forward(material, budget, seed)
-    return fit_recurrent(torch.nn.LSTM if name == LSTM else torch.nn.RNN, material.fit, lags, budget, seed)
-
-
-def _fit_feed_forward(material: Material, budget: Budget, seed: int) -> OnDifferences:
-    windows, epochs = epochs_for(material.fit, budget.batches)
-    fit, validation = (
-        (_differences(each.past), each.future - each.past[:, -1:]) for each in (windows, material.validation)
-    )
-    optimiser = Minibatch(epochs, BATCH_ROWS, min(budget.learning_rate, _FNN_RATE))
-    return OnDifferences(fit_stack([Lesson(*fit, seed, validation)], _FNN_SHAPE, optimiser)[0])
-
-
-def _differences(past: Floats) -> Floats:
-    return np.column_stack([np.diff(past), past[:, -1]])
+    if name == FNN_ON_LEVELS:
+        budget = budget.model_copy(update={"on_changes": False})
+    return fit_network(_DESIGNS[name], material.fit, lags, budget, seed)

@@ -13,7 +13,7 @@ from glucast.evaluation.metrics import rmse, rse
 from glucast.models.linear import fit_ridge
 from glucast.studies.annuzzi2023 import folds, samples
 from glucast.studies.annuzzi2023.folds import Fold
-from glucast.studies.annuzzi2023.samples import GLUCOSE, GLUCOSE_ALONE, HORIZONS_MIN, READINGS, TARGETS, Filter
+from glucast.studies.annuzzi2023.samples import GLUCOSE, GLUCOSE_ALONE, HORIZONS_MIN, NEWEST, TARGETS, Filter
 from glucast.studies.annuzzi2023.search import grid_search
 from glucast.studies.annuzzi2023.settings import Budget
 from glucast.studies.patients import Patient
@@ -38,17 +38,18 @@ class Experiment:
         return self.smoothing != "centred"
 
 
-MAIN = Experiment(at_meals=False, pooled=False, smoothing="causal")
-UNFILTERED = Experiment(at_meals=False, pooled=False, smoothing="none")
-_FILTERS: tuple[Filter, ...] = ("centred", "causal")
-EXPERIMENTS = (*(Experiment(*each) for each in product((True, False), (True, False), _FILTERS)), UNFILTERED)
+# On validation rows the causal filter does no better than none, since it lags. So it is only a control.
+PROTOCOLS: dict[str, Filter] = {"as published": "centred", "prospective": "none"}
+MAIN = Experiment(at_meals=False, pooled=False, smoothing="none")
+CAUSAL = Experiment(at_meals=False, pooled=False, smoothing="causal")
+EXPERIMENTS = (*(Experiment(*each) for each in product((True, False), (True, False), PROTOCOLS.values())), CAUSAL)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    scores: pd.DataFrame  # model, horizon_min, fold, rmse, rse, rows; a fold is a patient unless the rows are pooled
+    scores: pd.DataFrame  # model, horizon_min, patient, run, rmse, rse, rows
     chosen: pd.DataFrame  # each network's settings
-    predictions: pd.DataFrame | None  # of `MAIN`
+    predictions: pd.DataFrame | None  # of `MAIN`'s first run
 
 
 def run_experiment(job: tuple[Experiment, Sequence[Patient]], budget: Budget, seed: int) -> Outcome:
@@ -62,37 +63,39 @@ def run_experiment(job: tuple[Experiment, Sequence[Patient]], budget: Budget, se
         for number, fold in enumerate(_folds(experiment, patients, rows, seed))
     ]
     scenarios = samples.SCENARIOS if experiment.at_meals else {GLUCOSE_ALONE: []}
-    inputs = {scenario: rows[[*GLUCOSE, *further]].to_numpy() for scenario, further in scenarios.items()}
-    targets = rows[TARGETS].to_numpy()
+    recoded, newest = samples.from_newest(rows), rows[[NEWEST]].to_numpy()
+    inputs = {scenario: recoded[[*GLUCOSE, *further]].to_numpy() for scenario, further in scenarios.items()}
+    changes = recoded[TARGETS].to_numpy()
     lessons = {
-        (scenario, fold): Lesson(
-            x[fold.training], targets[fold.training], seed + number, (x[fold.validation], targets[fold.validation])
+        (scenario, run, fold): Lesson(
+            x[fold.training], changes[fold.training], seed + run, (x[fold.validation], changes[fold.validation])
         )
-        for scenario, x in inputs.items()
-        for number, fold in enumerate(splits)
+        for (scenario, x), run, fold in product(inputs.items(), range(budget.runs), splits)
     }
     choices = grid_search(list(lessons.values()), budget, _BATCH_ROWS[experiment.at_meals], seed)
-    forecasts = {scenario: np.full(targets.shape, np.nan) for scenario in scenarios}
-    for (scenario, fold), choice in zip(lessons, choices, strict=True):
-        forecasts[scenario][fold.test] = choice.network.predict(inputs[scenario][fold.test])
-    forecasts[LINEAR] = _linear(inputs[GLUCOSE_ALONE], targets, splits)
+    forecasts = {scenario: np.full((budget.runs, *changes.shape), np.nan) for scenario in scenarios}
+    for (scenario, run, fold), choice in zip(lessons, choices, strict=True):
+        forecasts[scenario][run, fold.test] = newest[fold.test] + choice.network.predict(inputs[scenario][fold.test])
+    plain = {LINEAR: newest + _linear(inputs[GLUCOSE_ALONE], changes, splits)}
     predictions = None
     if experiment.prospective:
         baselines = _fit_baselines(patients, experiment.pooled)
-        forecasts |= _baseline_forecasts(patients, baselines, rows)
+        plain |= _baseline_forecasts(patients, baselines, rows)
         if experiment == MAIN:
-            predictions = _predictions(patients, baselines, rows, splits, forecasts[GLUCOSE_ALONE])
+            predictions = _predictions(patients, baselines, rows, splits, forecasts[GLUCOSE_ALONE][0])
     else:
-        forecasts["persistence"] = rows[[READINGS[-1]] * len(TARGETS)].to_numpy()
-    return Outcome(_scores(targets, forecasts, splits), pd.DataFrame([each.settings for each in choices]), predictions)
+        plain["persistence"] = newest.repeat(len(TARGETS), axis=1)
+    forecasts |= {model: forecast[None] for model, forecast in plain.items()}
+    scores = _scores(rows.iloc[np.concatenate([fold.test for fold in splits])], forecasts)
+    return Outcome(scores, pd.DataFrame([each.settings for each in choices]), predictions)
 
 
 def _folds(experiment: Experiment, patients: Sequence[Patient], rows: pd.DataFrame, seed: int) -> list[Fold]:
-    if experiment.pooled and not experiment.prospective:
-        return folds.pooled_at_random(len(rows), seed)
-    split = folds.before_backtest if experiment.prospective else folds.in_time_order
-    personal = [split(patient, rows[rows["patient"] == patient.name]) for patient in patients]
-    return folds.pooled_in_time(personal) if experiment.pooled else personal
+    own_rows = [rows[rows["patient"] == patient.name] for patient in patients]
+    if not experiment.prospective:
+        return folds.pooled_at_random(len(rows), seed) if experiment.pooled else [*map(folds.in_time_order, own_rows)]
+    personal = [*map(folds.before_backtest, patients, own_rows)]
+    return [folds.pooled_in_time(personal)] if experiment.pooled else personal
 
 
 def _linear(inputs: Floats, targets: Floats, splits: Sequence[Fold]) -> Floats:
@@ -136,9 +139,12 @@ def _predictions(
     )
 
 
-def _scores(targets: Floats, forecasts: dict[str, Floats], splits: Sequence[Fold]) -> pd.DataFrame:
+def _scores(tested: pd.DataFrame, forecasts: dict[str, Floats]) -> pd.DataFrame:
+    """A model's forecasts are runs by all rows by horizons."""
     scores = []
-    for (model, forecast), (column, horizon), fold in product(forecasts.items(), enumerate(HORIZONS_MIN), splits):
-        pairs = targets[fold.test, column], forecast[fold.test, column]
-        scores.append((model, horizon, fold.name, rmse(*pairs), rse(*pairs), np.isfinite(pairs[0]).sum()))
-    return pd.DataFrame(scores, columns=["model", "horizon_min", "fold", "rmse", "rse", "rows"])
+    for (patient, own), (model, runs) in product(tested.groupby("patient"), forecasts.items()):
+        targets = own[TARGETS].to_numpy()
+        for (run, forecast), (column, horizon) in product(enumerate(runs[:, own.index]), enumerate(HORIZONS_MIN)):
+            pairs = targets[:, column], forecast[:, column]
+            scores.append((model, horizon, patient, run, rmse(*pairs), rse(*pairs), np.isfinite(pairs[0]).sum()))
+    return pd.DataFrame(scores, columns=["model", "horizon_min", "patient", "run", "rmse", "rse", "rows"])

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glucast.studies.annuzzi2023.experiments import Experiment
-from glucast.studies.annuzzi2023.results import PAPER, POOLING, PROTOCOLS, Results
+from glucast.studies.annuzzi2023.experiments import PROTOCOLS, Experiment
+from glucast.studies.annuzzi2023.results import PAPER, POOLING, Results
 from glucast.studies.annuzzi2023.samples import HORIZONS_MIN, RECORD_MIN, SCENARIOS
 from glucast.studies.annuzzi2023.windows import FILTER_WINDOW, WINDOW, smooth_causal, smooth_centred
 from glucast.studies.findings import Plot
@@ -40,7 +40,7 @@ def _leak() -> Plot:
     panel.axvspan(RECORD_MIN[0], RECORD_MIN[WINDOW - 1], color="#eeeeee", label="the network's inputs")
     panel.plot(RECORD_MIN, readings, "o", color=COLOURS["measured"], markersize=4, label="readings")
     panel.plot(RECORD_MIN, smooth_centred(readings), color=COLOURS["as published"], label="centred filter")
-    panel.plot(RECORD_MIN, smooth_causal(np.r_[level, readings]), color=COLOURS["prospective"], label="causal filter")
+    panel.plot(RECORD_MIN, smooth_causal(np.r_[level, readings]), color=COLOURS["paper"], label="causal filter")
     panel.set(xlabel="Minutes after the meal", ylabel="Glucose (mg/dL)")
     panel.legend(frameon=False, fontsize="small")
     return Plot("filter", "A made-up meal: the centred filter shows the rise before it has begun", figure)

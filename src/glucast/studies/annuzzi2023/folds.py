@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -22,17 +22,16 @@ _VALIDATION_SHARE = 1 / 8  # of the rest: the paper's 70, 10 and 20%
 class Fold:
     """Row numbers in a table of samples."""
 
-    name: str
     training: Ints
     validation: Ints
     test: Ints
 
 
-def in_time_order(patient: Patient, rows: pd.DataFrame) -> Fold:
+def in_time_order(rows: pd.DataFrame) -> Fold:
     """The paper's split of one patient's rows, which are indexed by their numbers."""
     numbers = rows.index.to_numpy()
     past, test = np.split(numbers, [round(len(numbers) * (1 - _TEST_SHARE))])
-    return Fold(patient.name, *_hold_out(past), test)
+    return Fold(*_hold_out(past), test)
 
 
 def before_backtest(patient: Patient, rows: pd.DataFrame) -> Fold:
@@ -42,26 +41,18 @@ def before_backtest(patient: Patient, rows: pd.DataFrame) -> Fold:
     training, validation = _hold_out(rows.index[usable].to_numpy())
     if len(validation):
         training = training[known_before(origins[training].to_numpy(), max(HORIZONS_MIN), origins[validation[0]])]
-    return Fold(patient.name, training, validation, rows.index[patient.in_backtest(origins.to_numpy())].to_numpy())
+    return Fold(training, validation, rows.index[patient.in_backtest(origins.to_numpy())].to_numpy())
 
 
 def pooled_at_random(count: int, seed: int) -> list[Fold]:
     """The paper's cross-validation: everyone's rows dealt into folds, whatever their time."""
     parts = np.array_split(np.random.default_rng(seed).permutation(count), FOLDS)
-    return [
-        Fold(f"fold {fold + 1}", *_hold_out(np.concatenate(parts[fold + 1 :] + parts[:fold])), parts[fold])
-        for fold in range(FOLDS)
-    ]
+    return [Fold(*_hold_out(np.concatenate(parts[fold + 1 :] + parts[:fold])), parts[fold]) for fold in range(FOLDS)]
 
 
-def pooled_in_time(personal: Sequence[Fold]) -> list[Fold]:
-    """Each fold learns from everyone's past, and is scored on its own fifth of everyone's backtest."""
-    training = np.concatenate([each.training for each in personal])
-    validation = np.concatenate([each.validation for each in personal])
-    return [
-        Fold(f"fold {fold + 1}", training, validation, np.concatenate([each.test[fold::FOLDS] for each in personal]))
-        for fold in range(FOLDS)
-    ]
+def pooled_in_time(personal: Sequence[Fold]) -> Fold:
+    """Learns from everyone's past, and is scored on everyone's backtest."""
+    return Fold(*map(np.concatenate, zip(*map(astuple, personal), strict=True)))
 
 
 def thinned(fold: Fold, most_rows: int, seed: int) -> Fold:
@@ -69,7 +60,7 @@ def thinned(fold: Fold, most_rows: int, seed: int) -> Fold:
     rng = np.random.default_rng(seed)
     most_validation = max(1, round(most_rows * _VALIDATION_SHARE / (1 - _VALIDATION_SHARE)))
     training, validation = rng.permutation(fold.training), rng.permutation(fold.validation)
-    return Fold(fold.name, training[:most_rows], validation[:most_validation], fold.test)
+    return Fold(training[:most_rows], validation[:most_validation], fold.test)
 
 
 def _hold_out(numbers: Ints) -> tuple[Ints, Ints]:

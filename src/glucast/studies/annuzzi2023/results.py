@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from glucast.studies.annuzzi2023.experiments import Experiment, Outcome
-from glucast.studies.annuzzi2023.samples import GLUCOSE_ALONE, HORIZONS_MIN, Filter
+from glucast.studies.annuzzi2023.samples import GLUCOSE_ALONE, HORIZONS_MIN
 from glucast.studies.statistics import paired_t_p
 from glucast.vocabulary.units import Floats
 
-PROTOCOLS: dict[str, Filter] = {"as published": "centred", "prospective": "causal"}
 POOLING = {False: "within patient", True: "pooled"}
 
 # RMSE (mg/dL) from glucose alone, by whether at meals and whether pooled: the paper's Tables 2, 4 and 5.
@@ -27,26 +25,37 @@ PAPER = {
 }
 
 
-@dataclass(frozen=True, eq=False)
 class Results:
     """An experiment that could not run has no scores."""
 
-    outcomes: Mapping[Experiment, Outcome]
+    def __init__(self, outcomes: Mapping[Experiment, Outcome]) -> None:
+        self.outcomes = outcomes
+        self._scores = {
+            (experiment, *key): rows
+            for experiment, outcome in outcomes.items()
+            for key, rows in outcome.scores.sort_values(["patient", "run"]).groupby(["horizon_min", "model"])
+        }
 
     @property
     def has_meals(self) -> bool:
         return any(experiment.at_meals for experiment in self.outcomes)
 
-    def by_fold(
+    def by_run(
         self, experiment: Experiment, horizon_min: int, model: str = GLUCOSE_ALONE, score: str = "rmse"
     ) -> Floats:
+        """A row a patient, and a column a run."""
         if experiment not in self.outcomes:
-            return np.empty(0)
-        scores = self.outcomes[experiment].scores
-        return scores.loc[(scores["model"] == model) & (scores["horizon_min"] == horizon_min), score].to_numpy(float)
+            return np.empty((0, 1))
+        rows = self._scores[experiment, horizon_min, model]
+        return rows[score].to_numpy(float).reshape(-1, rows["run"].iloc[-1] + 1)
+
+    def by_patient(
+        self, experiment: Experiment, horizon_min: int, model: str = GLUCOSE_ALONE, score: str = "rmse"
+    ) -> Floats:
+        return self.by_run(experiment, horizon_min, model, score).mean(axis=1)
 
     def mean(self, experiment: Experiment, horizon_min: int, model: str = GLUCOSE_ALONE, score: str = "rmse") -> float:
-        values = self.by_fold(experiment, horizon_min, model, score)
+        values = self.by_patient(experiment, horizon_min, model, score)
         return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
 
     def gain(self, experiment: Experiment, horizon_min: int, scenario: str) -> float:
@@ -55,4 +64,4 @@ class Results:
 
     def p(self, experiment: Experiment, horizon_min: int, scenario: str) -> float:
         """The paired t-test of a scenario against glucose alone."""
-        return paired_t_p(self.by_fold(experiment, horizon_min, scenario), self.by_fold(experiment, horizon_min))
+        return paired_t_p(self.by_patient(experiment, horizon_min, scenario), self.by_patient(experiment, horizon_min))

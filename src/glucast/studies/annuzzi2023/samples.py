@@ -16,11 +16,13 @@ from glucast.studies.patients import Patient
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN
 from glucast.vocabulary.units import Floats
 
-Filter = Literal["centred", "causal", "none"]  # the first is the paper's, and smooths the targets too
+Filter = Literal["centred", "causal", "none"]  # the first is our reading of the paper's, and smooths the targets too
 
 HORIZONS_MIN = (15, 30, 45, 60)
 READINGS = [f"mgdl_{STEP_MIN * steps}_ago" for steps in reversed(range(WINDOW))]
+NEWEST = READINGS[-1]
 GLUCOSE = [*READINGS, "minimum", "maximum", "mean", "deviation", "range", "median", "kurtosis", "skewness"]
+_OTHER_LEVELS = [*READINGS[:-1], "minimum", "maximum", "mean", "median"]
 TARGETS = [f"target_{horizon}" for horizon in HORIZONS_MIN]
 _NUTRIENTS = {"Carbohydrates": "carbs_g", "Proteins": "protein_g", "Fibers": "fibre_g", "Lipids": "fat_g"}
 _NUTRIENTS["Energy"] = "energy_kcal"
@@ -70,6 +72,14 @@ def meal_records(patient: Patient) -> tuple[pd.DataFrame, Floats]:
     records = _trace(patient, meals["origin"].to_numpy()[:, None] + RECORD_MIN)
     whole = np.isfinite(records).all(axis=1)
     return meals[whole], records[whole]
+
+
+def from_newest(rows: pd.DataFrame) -> pd.DataFrame:
+    """Every other level, targets included, as its distance from the newest reading.
+
+    No information is gained or lost. But levels are so alike that a network stalls on them short of a linear model.
+    """
+    return rows.assign(**{name: rows[name] - rows[NEWEST] for name in (*_OTHER_LEVELS, *TARGETS)})
 
 
 def _trace(patient: Patient, at: Floats) -> Floats:

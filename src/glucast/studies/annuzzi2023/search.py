@@ -32,7 +32,7 @@ def grid_search(lessons: Sequence[Lesson], budget: Budget, batch_rows: int, seed
 
     def objective(trial: optuna.Trial) -> float:
         settings: dict[str, Any] = {name: trial.suggest_categorical(name, values) for name, values in grid.items()}
-        shape = Shape((settings["units"],) * settings["layers"], "relu", "range")
+        shape = Shape((settings["units"],) * settings["layers"], "relu")
         # The penalty stands against a batch's summed error, as in scikit-learn.
         l2 = _WEIGHT_DECAY / batch_rows
         optimiser = Minibatch(

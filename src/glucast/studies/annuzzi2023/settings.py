@@ -22,6 +22,7 @@ class Budget(Section):
     epochs: PositiveInt
     patience: PositiveInt
     rows: PositiveInt
+    runs: PositiveInt
 
 
 class Settings(StudySettings[Budget]):

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from glucast.studies.annuzzi2023.experiments import LINEAR, MAIN, UNFILTERED, Experiment
-from glucast.studies.annuzzi2023.results import PAPER, POOLING, PROTOCOLS, Results
+from glucast.studies.annuzzi2023.experiments import CAUSAL, LINEAR, MAIN, PROTOCOLS, Experiment
+from glucast.studies.annuzzi2023.results import PAPER, POOLING, Results
 from glucast.studies.annuzzi2023.samples import GLUCOSE_ALONE, HORIZONS_MIN, SCENARIOS
 from glucast.studies.findings import Headline, Table
 from glucast.studies.prospective import BASELINES
 from glucast.studies.statistics import mean_sd
 
-_SPREAD = "Mean ± standard deviation over patients, or over folds where patients are pooled."
+_SPREAD = "Mean ± standard deviation over patients, of their means over the runs."
 
 
 def headlines(results: Results) -> list[Headline]:
@@ -51,12 +51,12 @@ def tables(results: Results) -> list[Table]:
     made = [_glucose_only(results), _filter(results)]
     if results.has_meals:
         made += [_scenarios(results, *case) for case in product(POOLING, PROTOCOLS)] + [_rse(results)]
-    return [*made, _by_fold(results), _chosen(results)]
+    return [*made, _by_patient(results), _chosen(results)]
 
 
 def _spreads(results: Results, experiment: Experiment, model: str, score: str = "rmse") -> dict[str, str]:
     decimals = 3 if score == "rse" else 2
-    return {f"{h} min": mean_sd(results.by_fold(experiment, h, model, score), decimals) for h in HORIZONS_MIN}
+    return {f"{h} min": mean_sd(results.by_patient(experiment, h, model, score), decimals) for h in HORIZONS_MIN}
 
 
 def _glucose_only(results: Results) -> Table:
@@ -76,8 +76,8 @@ def _glucose_only(results: Results) -> Table:
 def _filter(results: Results) -> Table:
     ways = {
         "centred, on inputs and targets (as published)": Experiment(False, False, "centred"),
-        "causal, on inputs (prospective)": MAIN,
-        "none (prospective)": UNFILTERED,
+        "causal, on inputs (our control)": CAUSAL,
+        "none (prospective)": MAIN,
     }
     models = {"the network": GLUCOSE_ALONE, "a linear model of the same inputs": LINEAR, "persistence": "persistence"}
     rows = [
@@ -96,7 +96,7 @@ def _scenarios(results: Results, pooled: bool, protocol: str) -> Table:
         for horizon, (column, spread) in zip(HORIZONS_MIN, _spreads(results, experiment, model).items(), strict=True):
             row |= {column: spread, f"p {horizon}": results.p(experiment, horizon, model)}
         rows.append(row)
-    meals = results.by_fold(experiment, 30, score="rows")
+    meals = results.by_patient(experiment, 30, score="rows")
     return Table(
         f"meals-{POOLING[pooled]}-{protocol}".replace(" ", "-"),
         f"RMSE at meals, {POOLING[pooled]}, {protocol}, mg/dL (the paper's Table {5 if pooled else 4})",
@@ -115,11 +115,11 @@ def _rse(results: Results) -> Table:
     return Table("meals-rse", "Relative squared error at meals (the paper's Table 6)", pd.DataFrame(rows), _SPREAD)
 
 
-def _by_fold(results: Results) -> Table:
-    columns = {"Patient": results.outcomes[MAIN].scores["fold"].unique()}
+def _by_patient(results: Results) -> Table:
+    columns: dict[str, Any] = {"Patient": sorted(results.outcomes[MAIN].scores["patient"].unique())}
     for protocol, way in PROTOCOLS.items():
-        columns[protocol.capitalize()] = results.by_fold(Experiment(False, False, way), 30)
-    columns |= {model.capitalize(): results.by_fold(MAIN, 30, model) for model in BASELINES}
+        columns[protocol.capitalize()] = results.by_patient(Experiment(False, False, way), 30)
+    columns |= {model.capitalize(): results.by_patient(MAIN, 30, model) for model in BASELINES}
     return Table("patients", "Each patient's RMSE at 30 min from glucose alone, mg/dL", pd.DataFrame(columns))
 
 

@@ -15,7 +15,7 @@ _DEGREE = 1
 
 
 def smooth_centred(values: Floats) -> Floats:
-    """The paper's Savitzky-Golay filter along the last axis. Each value draws on the 35 minutes after it."""
+    """The paper's Savitzky-Golay filter along the last axis, taken as centred: it draws on the next 35 minutes."""
     return savgol_filter(values, FILTER_WINDOW, _DEGREE) if values.size else values
 
 

@@ -45,7 +45,7 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    scores: pd.DataFrame  # the fields of `Key`, and patient, span, rmse, mae (mmol/L) and meals
+    scores: pd.DataFrame  # the fields of `Key`, and patient, run, span, rmse, mae (mmol/L) and meals
     summary: dict[str, str | int]  # a row of the table of meals
     on_injections: bool
     predictions: pd.DataFrame
@@ -141,16 +141,16 @@ def _shortest_that_reaches(curves: Mapping[Key, Floats], minutes: Ints) -> Float
 def _scores(
     meals: Mapping[str, Meals], plans: Plans, runs: Sequence[Mapping[Key, Floats]]
 ) -> Iterator[dict[str, object]]:
-    """The runs' errors are pooled. Averaging their forecasts would make a better model than the paper's."""
-    for key in runs[0]:
-        forecasts, rows = np.array([curves[key] for curves in runs]), meals[key.protocol]
-        outputs = forecasts.shape[-1]
+    """Each run is scored alone. Averaging their forecasts would make a better model than the paper's."""
+    for (run, curves), key in product(enumerate(runs), runs[0]):
+        forecast, rows = curves[key], meals[key.protocol]
+        outputs = forecast.shape[-1]
         actual = rows.curves_mmol[plans[key.protocol][key.experiment].test, :outputs]
         for span, after_min in {CURVE: 0, LAST_HOUR: key.horizon_min - 60, END: key.horizon_min - 1}.items():
             inside = rows.minutes[:outputs] > after_min
-            pair = np.broadcast_arrays(actual[:, inside], forecasts[..., inside])
-            scored = np.any(np.isfinite(pair).all(axis=(0, 1)), axis=1).sum()
-            yield key._asdict() | {"span": span, "rmse": rmse(*pair), "mae": mae(*pair), "meals": scored}
+            pair = actual[:, inside], forecast[:, inside]
+            scored = np.isfinite(np.add(*pair)).any(axis=1).sum()
+            yield key._asdict() | {"run": run, "span": span, "rmse": rmse(*pair), "mae": mae(*pair), "meals": scored}
 
 
 def _summary(patient: Patient, meals: Meals, plans: Plans) -> dict[str, str | int]:

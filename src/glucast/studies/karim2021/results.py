@@ -30,8 +30,16 @@ class Group:
     def patients(
         self, protocol: str, model: str, horizon_min: int, span: str = CURVE, experiment: str = MAIN
     ) -> pd.DataFrame:
-        """A row a patient: rmse, mae and meals."""
-        return self._scores[protocol, experiment, model, horizon_min, span]
+        """A row a patient: rmse, mae and meals, with the runs' errors pooled."""
+        runs = self._scores[protocol, experiment, model, horizon_min, span]
+        means = runs.assign(rmse=runs["rmse"] ** 2).groupby("patient")[["rmse", "mae", "meals"]].mean()
+        return means.assign(rmse=np.sqrt(means["rmse"]))
+
+    def by_run(
+        self, protocol: str, model: str, horizon_min: int, span: str = CURVE, experiment: str = MAIN
+    ) -> pd.DataFrame:
+        """RMSE: a row a patient, and a column a run."""
+        return self._scores[protocol, experiment, model, horizon_min, span].pivot(columns="run", values="rmse")
 
 
 def pooled(patients: pd.DataFrame, score: str = "rmse") -> float:

@@ -1,6 +1,7 @@
 """The paper's absorption curves: the response to one event, by minutes since it. Each is scaled by its peak.
 
-The paper gives most of them only as figures, so the formulas follow the authors' published code.
+The paper gives most of them only as figures, so the formulas follow the authors' published code, also where its text
+gives other times: see departures.md.
 """
 
 from collections.abc import Callable

@@ -69,36 +69,18 @@ class Networks:
         return self.stack(nn.functional.pad(scaled_windows, (0, 1))[:, :, columns].permute(1, 2, 0, 3))
 
 
-def fit_networks(
-    experiments: Sequence[Experiment],
-    training: Examples,
-    schedule: Schedule,
-    seed: int,
-    validation: Examples | None = None,
-) -> Networks:
-    """Minimises RMSE. With `validation` each network keeps its best epoch there, and otherwise its last."""
+def fit_networks(experiments: Sequence[Experiment], training: Examples, schedule: Schedule, seed: int) -> Networks:
+    """Minimises RMSE, and keeps the last epoch as the paper does."""
     stack = LstmStack(len(experiments), len(experiments[0].channels), seed)
     input_scaler = Scaler.standard(training.windows.reshape(-1, len(SIGNALS)).astype(float))
     target_scaler = Scaler.standard(training.targets_mgdl[:, None])
     networks = Networks(stack, experiments, input_scaler, target_scaler)
     inputs, targets = _scaled(input_scaler, training.windows), _scaled(target_scaler, training.targets_mgdl)
-    best_errors = np.full(len(experiments), np.inf)
-    best_weights = {name: weights.clone() for name, weights in stack.state_dict().items()}
 
     def loss_of(rows: Tensor) -> Tensor:
         return (networks.outputs(inputs[rows]) - targets[rows]).norm(dim=1).sum() / len(rows) ** 0.5
 
-    def keep_best(_epoch: int) -> None:
-        assert validation is not None
-        errors = np.square(networks.predict(validation.windows) - validation.targets_mgdl[:, None]).mean(axis=0)
-        better = torch.from_numpy(errors < best_errors)
-        np.fmin(best_errors, errors, out=best_errors)
-        for name, weights in stack.state_dict().items():
-            best_weights[name][better] = weights[better]
-
-    train_network(stack, loss_of, len(inputs), schedule, seed, keep_best if validation else None)
-    if validation:
-        stack.load_state_dict(best_weights)
+    train_network(stack, loss_of, len(inputs), schedule, seed)
     return networks
 
 

@@ -9,7 +9,7 @@ from glucast.studies.martinez2021.inputs import EXPERIMENTS, HORIZON_MIN, has_hi
 from glucast.studies.martinez2021.network import Examples, fit_networks
 from glucast.studies.martinez2021.settings import Settings
 from glucast.studies.patients import Patient
-from glucast.vocabulary.timeline import known_before, values_near
+from glucast.vocabulary.timeline import values_near
 from glucast.vocabulary.units import Floats, Ints
 
 AS_PUBLISHED, PROSPECTIVE = PROTOCOLS = ("as published", "prospective")
@@ -44,37 +44,28 @@ def split_at_random(rows: Ints, seed: int) -> tuple[Ints, Ints, Ints]:
     return training, validation, np.sort(test)
 
 
-def split_by_time(patient: Patient, max_windows: int) -> tuple[Ints, Ints, Ints]:
-    """Training, validation and test rows: the main pipeline's blocks, with no target reaching into the next."""
-    origins, split, whole = patient.origins, patient.split, has_history(patient)
-    teaches = whole & np.isfinite(patient.actual(origins, [HORIZON_MIN])[:, 0])
-    training = teaches & known_before(origins, HORIZON_MIN, split.calibrate_from)
-    validation = teaches & (origins >= split.calibrate_from) & patient.may_learn_from(origins, HORIZON_MIN)
-    return (
-        _thinned(np.flatnonzero(training), max_windows),
-        _thinned(np.flatnonzero(validation), max_windows // 3),
-        np.flatnonzero(whole & patient.in_backtest(origins)),
-    )
+def split_by_time(patient: Patient, max_windows: int) -> tuple[Ints, Ints]:
+    """Training and test rows. The first span all that the baseline learns from, and no target reaches the backtest."""
+    origins, whole = patient.origins, has_history(patient)
+    teaches = np.isfinite(patient.actual(origins, [HORIZON_MIN])[:, 0]) & patient.may_learn_from(origins, HORIZON_MIN)
+    return _thinned(np.flatnonzero(whole & teaches), max_windows), np.flatnonzero(whole & patient.in_backtest(origins))
 
 
 def perform(settings: Settings, seed: int, task: Task) -> Outcome:
     patient, budget = task.patient, settings.budget
     seed = int(np.random.SeedSequence([seed, task.run]).generate_state(1)[0])
-
-    def examples(rows: Ints) -> Examples:
-        return Examples(windows(patient, patient.origins[rows]), targets[rows])
-
     if task.protocol == AS_PUBLISHED:
         targets, epochs = _any_reading_later(patient), budget.epochs
+        # The paper only watches its validation windows.
         training, _, test = split_at_random(published_rows(patient, settings.max_windows), seed)
-        validation = None  # the paper only watches its validation windows, and keeps the last epoch
     else:
-        targets, epochs = patient.actual(patient.origins, [HORIZON_MIN])[:, 0], budget.prospective_epochs
-        training, held_out, test = split_by_time(patient, settings.max_windows)
-        validation = examples(held_out) if len(held_out) else None
+        targets = patient.actual(patient.origins, [HORIZON_MIN])[:, 0]
+        epochs = budget.prospective_epochs or budget.epochs
+        training, test = split_by_time(patient, settings.max_windows)
+    examples = Examples(windows(patient, patient.origins[training]), targets[training])
     schedule = Schedule(epochs, _BATCH_ROWS, settings.learning_rate)
-    networks = fit_networks(list(EXPERIMENTS.values()), examples(training), schedule, seed, validation)
-    return Outcome(task, test, targets[test], networks.predict(examples(test).windows))
+    networks = fit_networks(list(EXPERIMENTS.values()), examples, schedule, seed)
+    return Outcome(task, test, targets[test], networks.predict(windows(patient, patient.origins[test])))
 
 
 def _any_reading_later(patient: Patient) -> Floats:

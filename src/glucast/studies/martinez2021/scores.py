@@ -42,6 +42,10 @@ class Scores:
     def mean(self) -> pd.Series:
         return self.patients.mean()
 
+    def by_run(self, model: str) -> pd.DataFrame:
+        """A row a patient, and a column a run."""
+        return self.runs[model].unstack("run")
+
     def summary(self) -> pd.DataFrame:
         """The columns of the paper's Table 6."""
         lowest, highest = self.runs.groupby("patient").min(), self.runs.groupby("patient").max()

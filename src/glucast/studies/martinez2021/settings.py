@@ -9,7 +9,7 @@ from glucast.workspace.settings import Section
 class Budget(Section):
     runs: PositiveInt
     epochs: PositiveInt
-    prospective_epochs: PositiveInt
+    prospective_epochs: PositiveInt | None
 
 
 class Settings(StudySettings[Budget]):

@@ -1,6 +1,5 @@
 """Whom the study takes, what it runs and what it reports."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -41,7 +40,7 @@ def lacks(patient: Patient) -> str | None:
         return "no meals logged"
     if len(published_rows(patient, _FEWEST_WINDOWS)) < _FEWEST_WINDOWS:
         return "too few readings with acceleration or steps"
-    training, _, test = split_by_time(patient, _FEWEST_WINDOWS)
+    training, test = split_by_time(patient, _FEWEST_WINDOWS)
     if len(training) < _FEWEST_WINDOWS or np.isnan(patient.actual(patient.origins[test], [HORIZON_MIN])).all():
         return "too few unbroken hours of readings to split by time"
     return None
@@ -66,7 +65,8 @@ def run_study(run: Run[Settings]) -> Findings:
         as_published=_metrics(published),
         prospective=_metrics(prospective) | {"ridge_rmse_60": ridge.mean() * MGDL_PER_MMOL},
         headlines=_headlines(published, prospective, ridge.mean()),
-        claims=claims.judge(published, prospective),
+        claims=claims.claims(published, prospective),
+        own_claims=claims.own_claims(published, prospective),
         tables=[
             tables.experiments_table(scores, Scores.of(outcomes[PROSPECTIVE], worn_only=True)),
             *tables.protocol_tables(AS_PUBLISHED, published),
@@ -79,7 +79,6 @@ def run_study(run: Run[Settings]) -> Findings:
             figures.forecasts_plot([outcomes[protocol][0] for protocol in PROTOCOLS]),
             figures.curves_plot(),
         ],
-        departures=_departures(run.settings, run.patients),
         predictions=predictions,
     )
 
@@ -110,37 +109,6 @@ def _headlines(published: Scores, prospective: Scores, ridge: float) -> list[Hea
         "ANOVA across the seven experiments (F)", paper.ANOVA_F, published.anova()[0], prospective.anova()[0]
     )
     return [*map(error, _HEADLINES), error(BEST_IN_PAPER, "mg/dL", MGDL_PER_MMOL), anova]
-
-
-def _departures(settings: Settings, patients: Sequence[Patient]) -> list[str]:
-    budget = settings.budget
-    departures = [
-        f"Runs: {budget.runs}, of {budget.epochs} epochs as published. The paper has 10, of 150.",
-        "The paper names no optimiser or scaling; the authors' code has Adam at 0.001 on unscaled values. We "
-        f"standardise by the training windows and use Adam at {settings.learning_rate:g} with a warm-up and a decay.",
-        "Prospectively a network also learns and forecasts while no activity is recorded, taking it as its training "
-        f"mean. It keeps the best of {budget.prospective_epochs} epochs, judged on the block before the backtest. The "
-        f"predictions file holds the first run of experiment {BEST_IN_PAPER}; the tables hold means over the runs.",
-        "The paper gives most curves only as figures, so they follow the authors' code. Where that differs from the "
-        "text, the text wins: a larger meal peaks later, the slow profile grows with the dose, and the target is 12 "
-        "steps ahead.",
-        "The LSTM has 56 units, as the paper's count of weights shows, not the 64 of its section 6.",
-        "As published, a window needs activity data from its start to its target. At most "
-        f"{settings.max_windows} windows a patient are used: the newest as published, evenly spread prospectively.",
-        "The paper tests only by ANOVA. We judge its claims about two experiments by paired t-tests over patients.",
-    ]
-    if any(patient.log.meals["energy_kcal"].isna().all() for patient in patients):
-        departures.append("Where no energy is logged it comes from the nutrients, or is 8 kcal a gram of carbohydrate.")
-    if any(patient.log.insulin["kind"].isin(["basal_rate", "basal_dose"]).any() for patient in patients):
-        departures.append("The paper's patients inject. A pump's basal insulin has no channel and is left out.")
-    if stepping := [patient.name for patient in patients if not inputs.has_accelerometer(patient)]:
-        departures.append(f"Other data than the paper's, with steps a minute for acceleration: {', '.join(stepping)}.")
-    if len(stepping) < len(patients):
-        departures.append(
-            "In D1NAMO, the paper's data, some insulin and meal diaries are a whole day off the sensor. The paper "
-            "mentions no correction. We move them to meet the fingersticks, and leave the belt's times as they are."
-        )
-    return departures
 
 
 STUDY = Study(

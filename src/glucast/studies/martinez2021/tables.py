@@ -55,7 +55,7 @@ def data_table(patients: Sequence[Patient], max_windows: int) -> Table:
     rows = []
     for patient in patients:
         logged = events(patient)
-        training, validation, test = split_by_time(patient, max_windows)
+        training, test = split_by_time(patient, max_windows)
         rows.append(
             {
                 "Patient": patient.name,
@@ -65,7 +65,6 @@ def data_table(patients: Sequence[Patient], max_windows: int) -> Table:
                 "Activity": "acceleration" if has_accelerometer(patient) else "steps",
                 "Windows, as published": len(published_rows(patient, max_windows)),
                 "Prospective: training": len(training),
-                "Prospective: validation": len(validation),
                 "Prospective: backtest": len(test),
                 "Entries in the backtest": sum(int(patient.in_backtest(each.times).sum()) for each in logged.values()),
             }

@@ -122,6 +122,7 @@ def _scores(patient: Patient, origins: Floats, forecasts: dict[str, Floats]) -> 
                 {
                     "model": model,
                     "horizon_min": horizon,
+                    "start": start,
                     "rmse": metrics.rmse(actual, forecast),
                     "mae": metrics.mae(actual, forecast),
                     "cod": 100 * metrics.r_squared(actual, forecast),
@@ -129,6 +130,6 @@ def _scores(patient: Patient, origins: Floats, forecasts: dict[str, Floats]) -> 
                     "available": len(origins),
                     "predicted": int(np.isfinite(actual + forecast).sum()),
                 }
-                for forecast in starts[:, :, column]
+                for start, forecast in enumerate(starts[:, :, column])
             ]
     return pd.DataFrame(rows)

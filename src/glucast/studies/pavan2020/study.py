@@ -64,9 +64,9 @@ def run(given: Run[Settings]) -> Findings:
         prospective=_metrics(scores, PROSPECTIVE),
         headlines=claims.headlines(scores),
         claims=claims.claims(scores),
+        own_claims=claims.own_claims(scores),
         tables=tables.all_tables(scores, choices, forecasts),
         plots=[tables.paired_errors(scores), tables.example_forecasts(forecasts)],
-        departures=claims.DEPARTURES,
         predictions=forecasts[kept].drop(columns="protocol").replace({"model": {CORRECTED: "pavan2020"}}),
     )
 

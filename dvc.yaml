@@ -47,7 +47,7 @@ stages:
     desc: Search each family's settings with Optuna
     cmd: glucast stage tune
     deps: [data/cohort/rows.json, data/code/tune]
-    params: [seed, tune]
+    params: [seed, tune, train.families, train.epochs]
     outs:
       - models/studies: {persist: true}
       - models/tuned.json
@@ -82,9 +82,11 @@ stages:
       - results/predictions: {persist: true}
       - results/scores: {persist: true}
       - results/alarms.parquet
+      - results/overnight.parquet
       - results/plots: {cache: false}
-    metrics:
       - results/metrics.json: {cache: false}
+    metrics:
+      - results/models: {cache: false}  # a file a model, because `dvc metrics show` has a row a file
 
   refit:
     desc: Fit the candidates for serving, population models included, on all but the newest days

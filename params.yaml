@@ -22,17 +22,64 @@ tune:
   rows: 50000  # origins sampled for each trial
   epochs: 3  # as `train.epochs`, for a trial
   batch: 1  # trials of one family that run side by side; raise it on a cluster
-  trials:  # 0 keeps a family's default settings
+  trials:  # on each move of the cohort, for those in `train.families`; 0 keeps a family's default settings
     ridge: 6
     trees: 4
     forest: 3
-    ffnn: 6
-    lstm: 3
+    ffnn: 10
+    lstm: 6
+    conv: 10
+  defaults: {}  # settings to start from in place of a family's own, such as {ffnn: {width: 256}}
+  spaces:  # what trials may try: [lowest, highest], on a log scale if both are above 0, or {one_of: [...]}
+    ridge:
+      alpha: [10, 300000]
+      member_alpha: [100, 300000]
+    ffnn:
+      width: [48, 384]
+      depth: [1, 6]
+      history_h: {one_of: [6, 2, 24]}
+      dropout: [0, 0.45]
+      noise: [0, 1.4]
+      weight_decay: [0.02, 2]
+      learning_rate: [0.001, 0.03]
+      robust_from: [0.4, 8]
+    lstm:
+      width: [48, 384]
+      depth: [1, 6]
+      history_h: {one_of: [6, 2, 24]}
+      dropout: [0, 0.45]
+      noise: [0, 1.4]
+      weight_decay: [0.02, 2]
+      learning_rate: [0.001, 0.03]
+      robust_from: [0.4, 8]
+      memory: [12, 96]
+    conv:
+      width: [48, 384]
+      depth: [1, 6]
+      history_h: {one_of: [6, 2, 24]}
+      dropout: [0, 0.45]
+      noise: [0, 1.4]
+      weight_decay: [0.02, 2]
+      learning_rate: [0.001, 0.03]
+      robust_from: [0.4, 8]
+      channels: [2, 32]
+    trees:
+      leaves: [6, 128]
+      leaf_rows: [20, 1000]
+      learning_rate: [0.015, 0.2]
+      input_share: [0.05, 0.8]
+      row_share: [0.3, 1]
+      l2: [1, 1000]
+      loss: {one_of: [huber, l2]}
+    forest:
+      leaf_rows: [4, 200]
+      input_share: [0.03, 0.6]
 
 train:
-  families: [ridge, trees, forest, ffnn, lstm]  # what is trained and blended, beside persistence
+  families: [ridge, trees, conv, loop]  # or forest, ffnn, lstm; all but `loop` are blended with the base model
   epochs: 4  # passes over the cohort for a network; the number of trees grows with it too
   personal_min_days: 2.0  # days of unseen readings that a personal layer needs
+  base: null  # the folder of your own base model, such as pipelines/base/results/model; null is the one in glucast
 
 alarms:
   false_per_day: 1.0  # false alarms that you accept on average over the patients, for lows and for highs each
@@ -48,7 +95,8 @@ meal:
 
 forecast:
   max_age_min: 20  # refuse when the newest reading is older than this
-  watch_every_s: 60  # how often `--watch` looks for new readings
+  watch_every_s: 60  # how often `glucast serve` and `--watch` pull Nightscout sites
+  keep_days: 14.0  # how long they keep each forecast and alarm, in serving/live.sqlite
 
 nightly:
   cron: "0 3 * * *"  # when `glucast schedule` runs, in the zone above

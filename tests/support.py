@@ -64,8 +64,8 @@ QUICK = {
     "train.personal_min_days": 1.0,
 }
 EVERY_FAMILY = {
-    "tune.trials": dict.fromkeys(["ridge", "trees", "forest", "ffnn", "lstm"], 1),
-    "train.families": ["ridge", "trees", "forest", "ffnn", "lstm"],
+    "tune.trials": dict.fromkeys(["ridge", "trees", "forest", "ffnn", "lstm", "conv", "loop"], 1),
+    "train.families": ["ridge", "trees", "forest", "ffnn", "lstm", "conv", "loop"],
 }
 
 

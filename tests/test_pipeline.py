@@ -1,12 +1,15 @@
 """The main pipeline through DVC itself, in a workspace that was made from the built wheel."""
 
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from glucast.running.environment import tool_environment
 from glucast.workspace import Workspace
 from tests.support import QUICK, REPOSITORY, install, run, set_params, simulated_tables
 
@@ -65,7 +68,8 @@ def test_no_readings_enter_git(demo):
     tracked = run("git", "ls-files", "data", "models", "results", cwd=demo[0].root).stdout.split()
     assert "results/metrics.json" in tracked
     assert all(
-        path in ("data/README.md", "results/metrics.json") or path.startswith("results/plots/") for path in tracked
+        path in ("data/README.md", "results/metrics.json") or path.startswith(("results/plots/", "results/models/"))
+        for path in tracked
     )
 
 
@@ -74,23 +78,52 @@ def test_a_second_run_redoes_no_work(installed, demo):
     assert not run("git", "status", "--porcelain", cwd=demo[0].root).stdout
 
 
-def test_metrics_and_plots_are_shown(demo):
+def test_metrics_are_a_row_a_model_that_fits_a_terminal_and_plots_are_shown(demo):
     root = demo[0].root
-    assert "ensemble.rmse_30" in run("dvc", "metrics", "show", cwd=root).stdout
+    header, *rows = run("dvc", "metrics", "show", cwd=root).stdout.splitlines()
+    assert {"ratio_60", "band_60", "lows_caught"} < set(header.split())
+    assert [row.split()[0] for row in sorted(rows)] == [
+        f"results/models/{model}.json" for model in ("base", "ensemble", "persistence", "ridge")
+    ]
+    assert len(header) <= 120
     run("dvc", "plots", "show", cwd=root)
     assert "Lows caught (%)" in (root / "dvc_plots" / "index.html").read_text()
 
 
-def test_an_experiment_on_training_reruns_no_earlier_stage_and_shows_in_the_diff(installed, demo):
+def test_the_sweep_in_the_docs_reruns_no_earlier_stage_and_can_be_read(installed, demo):
+    root, page = demo[0].root, (REPOSITORY / "docs" / "experiments.md").read_text()
+    identity = {f"GIT_{who}_{part}": "test" for who in ("AUTHOR", "COMMITTER") for part in ("NAME", "EMAIL")}
+    script = page.partition("## A sweep")[2].split("```")[1].removeprefix("sh")
+    environment = tool_environment() | installed | identity | {"COLUMNS": "120"}
+    done = subprocess.run(["bash", "-ec", script], cwd=root, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert set(stages_run(done.stdout)) == {"code", "tune", "train", "evaluate", "refit"}
+    shown = [line for line in done.stdout.splitlines() if "[alpha-" in line]
+    assert len(shown) == 2
+    assert max(map(len, shown)) <= 120
+    assert re.search(r"(?m)^ *60 .* to .* (better|worse|undecided) *$", done.stdout)
+    changed = json.loads(run("dvc", "metrics", "diff", "--json", cwd=root).stdout)
+    assert "results/models/ridge.json" in changed
+    assert not changed.get("results/models/base.json")
+
+
+def test_compare_finds_no_change_in_the_same_model_and_names_what_it_cannot_read(demo):
     root = demo[0].root
-    environment = installed | {
-        f"GIT_{who}_{part}": "test" for who in ("AUTHOR", "COMMITTER") for part in ("NAME", "EMAIL")
-    }
-    printed = run("dvc", "exp", "run", "-S", "train.personal_min_days=50", cwd=root, env=environment).stdout
-    assert set(stages_run(printed)) == {"code", "train", "evaluate", "refit"}
-    assert "Population models" not in printed
-    changed = json.loads(run("dvc", "metrics", "diff", "--json", cwd=root).stdout)["results/metrics.json"]
-    assert {name.split(".")[0] for name in changed} == {"ensemble"}
+    same = json.loads(run("glucast", "compare", "HEAD", "--model", "base", "--json", cwd=root).stdout)["horizons"]
+    assert {(each["verdict"], each["patients"], each["change"]) for each in same} == {("same", 4, 0)}
+    assert "no revision 'nothing'" in run("glucast", "compare", "nothing", cwd=root, check=False).stderr
+    assert "no predictions of HEAD~1" in run("glucast", "compare", "HEAD~1", cwd=root, check=False).stderr
+
+
+def test_the_wheel_forecasts_from_an_export_without_a_workspace_or_pytorch(installed, tmp_path):
+    simulated_tables(days=3)["ash"].to_csv(tmp_path / "export.csv", index=False)
+    arguments = "forecast", "--from", "export.csv", "--at", "last", "--json"
+    done = run("glucast", *arguments, cwd=tmp_path, env=installed | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert json.loads(done.stdout)["model"] == "base"
+    assert not re.findall(r"\| +(torch|lightgbm|sklearn|scipy|dvc)\n", done.stderr)
+    shipped = Path(installed["PYTHONPATH"], "glucast/models/shipped")
+    assert sum(path.stat().st_size for path in shipped.rglob("*") if path.is_file()) < 5e6
+    assert {path.suffix for path in shipped.rglob("*.*")} == {".json", ".safetensors", ".md"}
 
 
 def test_real_data_retires_the_demo(installed, demo, tmp_path):

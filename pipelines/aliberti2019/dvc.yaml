@@ -5,7 +5,6 @@ stages:
     cmd: glucast study aliberti2019
     deps:
       - data/validated
-      - data/features
       - data/code/studies.aliberti2019
     params:
       - seed

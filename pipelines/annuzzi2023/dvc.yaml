@@ -5,7 +5,6 @@ stages:
     cmd: glucast study annuzzi2023
     deps:
       - data/validated
-      - data/features
       - data/code/studies.annuzzi2023
     params:
       - seed

@@ -5,7 +5,6 @@ stages:
     cmd: glucast study karim2021
     deps:
       - data/validated
-      - data/features
       - data/code/studies.karim2021
     params:
       - seed

@@ -5,7 +5,6 @@ stages:
     cmd: glucast study martinez2021
     deps:
       - data/validated
-      - data/features
       - data/code/studies.martinez2021
     params:
       - seed

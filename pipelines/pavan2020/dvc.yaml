@@ -5,7 +5,6 @@ stages:
     cmd: glucast study pavan2020
     deps:
       - data/validated
-      - data/features
       - data/code/studies.pavan2020
     params:
       - seed

@@ -7,13 +7,18 @@ from glucast.errors import GlucastError, Refusal
 
 if TYPE_CHECKING:
     from glucast.live.forecaster import Forecaster
-    from glucast.live.result import Forecast
+    from glucast.live.result import Forecast, Tonight
     from glucast.vocabulary.points import Point
 
-__all__ = ["Forecast", "Forecaster", "GlucastError", "Point", "Refusal"]
+__all__ = ["Forecast", "Forecaster", "GlucastError", "Point", "Refusal", "Tonight"]
 
 # Every command imports this package, and most need no pandas.
-_ON_FIRST_USE = {"Forecast": "live.result", "Forecaster": "live.forecaster", "Point": "vocabulary.points"}
+_ON_FIRST_USE = {
+    "Forecast": "live.result",
+    "Forecaster": "live.forecaster",
+    "Point": "vocabulary.points",
+    "Tonight": "live.result",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -16,7 +16,7 @@ def test_metrics_are_means_over_patients_of_the_predictions_table(trained):
     table = pd.read_parquet(trained.predictions)
     assert list(table) == ["patient", "model", "origin", "horizon_min", "forecast", "actual", "lower", "upper"]
     assert str(table["origin"].dt.tz) == "UTC"
-    assert table["lower"].notna().equals(table["model"] == "ensemble")
+    assert table["lower"].notna().equals(table["model"].isin(["base", "ensemble"]))
     rows = table[table["horizon_min"] == 30].assign(miss=lambda t: (t["forecast"] - t["actual"]).abs())
     each = rows.groupby(["model", "patient"])["miss"].agg(mae_30="mean", rmse_30=lambda miss: (miss**2).mean() ** 0.5)
     metrics = pd.DataFrame(json.loads(trained.metrics.read_text())).T

@@ -6,6 +6,7 @@ from glucast.evaluation import metrics
 from glucast.evaluation.grids import clarke_zones, parkes_zones
 from glucast.evaluation.predictions import Predictions
 from glucast.evaluation.scores import gain_interval, summarise
+from glucast.evaluation.situations import SITUATIONS
 from glucast.evaluation.tallies import scores_from, tally
 from glucast.vocabulary.units import HORIZONS_MIN
 from tests.made_up import wandering
@@ -22,7 +23,8 @@ def scored(patient, actual, persistence_error, error, half_width=10, stretches=1
     for rows in np.array_split(np.arange(len(actual)), stretches):
         own = {model: each[rows] for model, each in forecasts.items()}
         band = own["ensemble"] - half_width, own["ensemble"] + half_width
-        tallies.append(tally(Predictions(5.0 * rows, actual[rows], own, *band)))
+        everywhere = dict.fromkeys(SITUATIONS, np.ones(len(rows), bool))
+        tallies.append(tally(Predictions(5.0 * rows, actual[rows], own, {"ensemble": band}, everywhere)))
     scores = scores_from(patient, list(forecasts), tallies, actual - forecasts["ensemble"])
     return scores[scores["horizon_min"] == 30]
 

@@ -130,7 +130,9 @@ def test_one_reading_makes_one_row():
 def test_the_store_gives_back_what_it_was_given(tmp_path):
     features = build_features(busy_log(0, 5, 1))
     write_rows(features, path := tmp_path / "rows.parquet")
-    np.testing.assert_equal(vars(read_rows(partitions(path), "ash", "v1", features.split)), vars(features))
+    np.testing.assert_equal(
+        vars(read_rows(partitions(path), "ash", features.feature_set, features.split)), vars(features)
+    )
 
 
 def test_a_stretch_has_the_rows_of_the_whole_log_and_a_new_day_changes_no_digit_of_an_earlier_one():

@@ -23,7 +23,7 @@ def test_a_steady_rise_looks_the_same_through_every_sensor(step):
     last = inputs(minutes, 80 + 0.4 * minutes).iloc[-1]
     names = ["mgdl", "rise_5", "rise_30", "rise_180", "bend_15", "over_min_120", "under_max_120", "history_seen"]
     assert last[names].tolist() == pytest.approx([272, 2, 12, 72, 0, 48, 0, 1], abs=1e-3)
-    assert last["reading_age_1"] == step
+    assert last["reading_age_1"] == max(step, 5)  # a 1-minute sensor passes for a 5-minute one
 
 
 def test_window_statistics_match_rolling_ones():

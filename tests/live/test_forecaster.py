@@ -154,9 +154,41 @@ def test_a_table_may_be_in_mmol_and_local_time(trained):
     assert (forecast.origin, forecast.glucose) == tuple(readings.iloc[-1])
 
 
-def test_unknown_and_untrained_patients_are_told_apart(workspace):
-    write_source(workspace, "dogwood", raw_table(workspace, "cedar"))
-    assert refusal_of(Forecaster, "dogwood", workspace.root).reason == "no_model"
+def test_a_patient_without_a_model_gets_the_base_until_they_have_one(workspace):
+    table = raw_table(workspace, "cedar")
+    write_source(workspace, "dogwood", table)
+    forecaster = Forecaster("dogwood", workspace.root)
+    forecast = forecaster.forecast(at="last")
+    assert (forecast.model, forecast.version, forecast.origin) == ("base", 0, table["time"].max())
+    assert "no model yet" in forecast.notes[0]
+    assert forecast.points == Forecaster().forecast(table, at="last", timezone="UTC").points
+    shutil.copytree(workspace.candidates / "cedar", workspace.candidates / "dogwood")
+    assert forecaster.forecast(at="last").model == "ensemble"
+
+
+def test_a_new_person_in_a_source_of_several_is_found_before_any_ingest(workspace):
+    table = raw_table(workspace, "cedar")
+    rows = [table.assign(id=own, glucose_mgdl=table["glucose_mgdl"] + own) for own in (1, 2)]
+    write_source(workspace, "ward", pd.concat(rows))
+    assert Forecaster("ward-2", workspace.root).forecast(at="last").glucose == rows[1]["glucose_mgdl"].iloc[-1]
+    assert refusal_of(Forecaster, "ward", workspace.root).reason == "unknown_patient"
+
+
+def test_tonight_gives_the_backtests_chance_and_counts_the_usual_nights(trained):
+    overnight, forecaster = pd.read_parquet(trained.overnight), Forecaster("ash", trained.root)
+    assert list(overnight) == ["patient", "time", "risk"]
+    assert set(overnight["time"].dt.hour) == {21, 22, 23, 0, 1}
+    for _, time, risk in overnight[overnight["patient"] == "ash"].iloc[10::45].itertuples(index=False):
+        assert forecaster.tonight(at=time).risk == pytest.approx(risk, abs=0.001)
+    times = np.arange(0, 10 * DAY - 80, 5)
+    dips = np.isin(times // DAY, [2, 5, 6]) & (times % DAY >= 120) & (times % DAY < 150)  # at 02:00 on three nights
+    readings = pd.DataFrame({"time": at(times), "glucose_mgdl": np.where(dips, 60, 140) + times % 7})
+    tonight = Forecaster().tonight(readings, at="last", timezone="UTC")
+    assert (tonight.nights, tonight.usual_risk) == (10, 0.3)  # the first was covered from midnight, which is enough
+    assert Forecaster().tonight(readings.tail(500), at="last", timezone="UTC").usual_risk is None
+
+
+def test_a_name_that_is_nobodys_is_refused(workspace):
     assert "did you mean cedar?" in str(refusal_of(Forecaster, "ceder", workspace.root))
     for name in ("nobody", "", "../candidates/ash"):
         assert refusal_of(Forecaster, name, workspace.root).reason == "unknown_patient"
@@ -192,8 +224,8 @@ def test_an_unclear_time_is_an_error_that_shows_how_to_write_it(text):
         parse_moment(text, "Europe/London")
 
 
-def test_the_api_is_five_names_and_importing_it_loads_nothing_heavy():
+def test_the_api_is_six_names_and_importing_it_loads_nothing_heavy():
     assert [getattr(glucast, name).__name__ for name in glucast.__all__] == [
-        *("Forecast", "Forecaster", "GlucastError", "Point", "Refusal")
+        *("Forecast", "Forecaster", "GlucastError", "Point", "Refusal", "Tonight")
     ]
     subprocess.run([sys.executable, "-c", "import sys, glucast; assert 'numpy' not in sys.modules"], check=True)

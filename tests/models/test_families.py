@@ -2,8 +2,8 @@ import importlib
 import re
 from dataclasses import asdict, replace
 
+import lightgbm
 import numpy as np
-import optuna
 import pandas as pd
 import pytest
 import torch
@@ -12,16 +12,19 @@ from sklearn.linear_model import Ridge
 
 from glucast.cohort.rows import calibration_rows, member_rows, training_rows, weighted
 from glucast.errors import GlucastError
+from glucast.models import conv, lstm
 from glucast.models.family import FAMILIES, Effort, find_family
-from glucast.models.forest import Nodes
 from glucast.models.linear import fit_ridge
-from glucast.models.network import Network, squashed, steps_of
-from glucast.models.network_training import Layers, Recipe, stacked_weights
+from glucast.models.network import Network, squashed
+from glucast.models.network_training import Layers, stacked_weights
+from glucast.models.nodes import Nodes, with_missing_at_both_ends
 from glucast.models.scaler import Scaler
+from glucast.tuning.space import space_of, within
 from glucast.tuning.trial import relative_error
+from glucast.workspace.settings import TuneSettings
 from tests.support import REPOSITORY, copy_workspace, run_stages, set_params
 
-LEARNERS = [name for name in FAMILIES if name != "persistence"]
+LEARNERS = [name for name in FAMILIES if name not in ("persistence", "base", "loop")]
 
 
 @pytest.fixture(scope="module")
@@ -53,22 +56,26 @@ def test_a_model_forecasts_the_same_after_it_is_stored_without_pickle(trained, l
 
 
 @pytest.mark.parametrize("name", LEARNERS)
-def test_the_search_space_holds_the_defaults(name):
-    family = find_family(name)
-    assert family.search_space(optuna.trial.FixedTrial(asdict(family.defaults))) == family.defaults
+def test_the_search_space_holds_every_default(name):
+    defaults = asdict(find_family(name).defaults)
+    assert within(space_of(name, TuneSettings()), defaults) == defaults
 
 
-@pytest.mark.parametrize("memory", [0, 16])
-def test_the_numpy_network_agrees_with_pytorch(later, memory):
+@pytest.mark.parametrize(
+    ("name", "encoder", "depth"), [("ffnn", None, 1), ("lstm", lstm.ENCODER, 3), ("conv", conv.ENCODER, 6)]
+)
+def test_the_numpy_network_agrees_with_pytorch(later, name, encoder, depth):
     rows, members = later.table, np.unique(later.table.patient_code)[:2]
     torch.manual_seed(0)
-    layers = Layers(rows.names, len(members), Recipe(32, 0.2, 0.01, 0.1, 0.5, memory), seed=0).eval()
+    settings = find_family(name).settings({"width": 32, "depth": depth})
+    layers = Layers(rows.names, len(members), 23, settings, encoder, seed=0).eval()
     for weight in layers.parameters():
         torch.nn.init.normal_(weight, std=0.1)
-    scaler = Scaler.fit(rows.inputs)
-    arrays = squashed(scaler, rows.inputs), steps_of(rows), rows.places_among(members)
+    scaler, steps = Scaler.fit(rows.inputs), encoder.sequence(rows) if encoder else np.empty(0)
+    arrays = squashed(scaler, rows.inputs), steps, rows.places_among(members)
     expected = layers(*map(torch.from_numpy, arrays)).detach().numpy()
-    outlook = Network(rows.names, scaler, members, np.ones(7), stacked_weights([layers, layers])).forecast(rows)
+    weights = stacked_weights([layers, layers])
+    outlook = Network(rows.names, scaler, members, np.ones(7), weights, encoder).forecast(rows)
     assert set(arrays[2]) == {0, 1, 2}
     np.testing.assert_allclose(outlook.changes, expected[:, :7], atol=1e-4)
     np.testing.assert_allclose(outlook.log_odds, expected[:, -2:], atol=1e-4)
@@ -78,7 +85,7 @@ def test_the_stored_forest_agrees_with_scikit_learn():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(600, 5)).astype(np.float32)
     forest = ExtraTreesRegressor(4, min_samples_leaf=3, random_state=0).fit(x[:400], np.sin(x[:400, :3]))
-    np.testing.assert_allclose(Nodes.of(forest).predict(x[400:]), forest.predict(x[400:]), atol=1e-5)
+    np.testing.assert_allclose(Nodes.of(forest).leaves(x[400:]).mean(axis=1), forest.predict(x[400:]), atol=1e-5)
 
 
 def test_ridge_agrees_with_scikit_learn_and_skips_missing_targets():
@@ -100,6 +107,35 @@ def test_the_worked_example_of_a_family_is_tuned_blended_and_scored(trained, tmp
     monkeypatch.setitem(FAMILIES, "neighbours", "neighbours")
     workspace = copy_workspace(trained, tmp_path / "workspace")
     set_params(workspace.params, {"tune.trials": {"neighbours": 2}, "train.families": ["ridge", "neighbours"]})
+    set_params(workspace.params, {"tune.spaces.neighbours": {"count": [10, 100]}})
     run_stages(workspace, "tune", "train", "evaluate")
+    assert list(pd.read_csv(workspace.tuning / "trials.csv")["settings"]) == ["count 40", "count 32"]
     scores = pd.read_parquet(workspace.scores / "by_model.parquet").set_index(["model", "horizon_min"])
     assert scores.loc[("neighbours", 60), "ratio"] < 0.9
+
+
+def test_the_numpy_trees_agree_with_lightgbm_on_missing_values_and_stumps():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(900, 4)).astype(np.float32)
+    y = np.sin(x).sum(axis=1)
+    x[:, :2][rng.random((900, 2)) < 0.2] = np.nan
+    y[np.isnan(x[:, 0])] += 3
+    x[600:, 2:][rng.random((300, 2)) < 0.2] = np.nan  # in columns that had none to learn from
+    for labels in (y[:600], np.ones(600)):
+        booster = lightgbm.train({"verbose": -1, "num_threads": 1}, lightgbm.Dataset(x[:600], labels), 20)
+        ours = Nodes.of_lightgbm(booster.model_to_string()).leaves(with_missing_at_both_ends(x[600:]))
+        np.testing.assert_allclose(ours.sum(axis=1)[:, 0], booster.predict(x[600:], num_threads=1), atol=1e-9)
+
+
+def test_the_last_digit_of_a_few_readings_does_not_move_the_trees(trained, later):
+    family, rows = find_family("trees"), training_rows(trained, True).sample(3000, 0)
+    nudged = rows.table.inputs.copy()
+    nudged[::300, :40] *= np.float32(1 + 2e-7)
+    assert not np.array_equal(nudged, rows.table.inputs, equal_nan=True)
+    one, other = (
+        family.fit(
+            replace(rows, table=replace(rows.table, inputs=inputs)), family.defaults, Effort(1, 0, lambda *_: None)
+        )
+        for inputs in (rows.table.inputs, nudged)
+    )
+    assert np.abs(one.forecast(later.table).changes - other.forecast(later.table).changes).mean() < 0.05

@@ -1,9 +1,11 @@
 """A later glucast has a feature set that drops one input and turns others round."""
 
+import json
+
 import pytest
 
 from glucast import Forecaster, GlucastError
-from glucast.features.sets import FEATURE_SETS, newest_set
+from glucast.features.sets import ADDS_TO, FEATURE_SETS, newest_set
 from glucast.features.store import load_features
 from glucast.release.serving import model_in_use
 from glucast.release.versions import roll_back
@@ -51,3 +53,12 @@ def test_a_model_refuses_the_rows_of_another_set(workspace, monkeypatch):
     run_stages(workspace, "features")
     with pytest.raises(GlucastError, match="was given rows of later"):
         model_in_use(workspace, "ash").load().forecast(load_features(workspace.features / "ash"))
+
+
+def test_a_set_that_only_adds_inputs_keeps_the_base(workspace, monkeypatch):
+    inputs = FEATURE_SETS[older := newest_set()]
+    monkeypatch.setitem(FEATURE_SETS, "later", lambda log, origins: {"hour": origins % 60} | inputs(log, origins))
+    monkeypatch.setitem(ADDS_TO, "later", older)
+    before = json.loads(workspace.metrics.read_text())["base"]
+    run_stages(workspace)
+    assert json.loads(workspace.metrics.read_text())["base"] == before

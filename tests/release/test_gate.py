@@ -65,3 +65,14 @@ def test_without_figures_the_serving_model_stays():
 @pytest.mark.parametrize(("candidate", "serves"), [(29.9, "ensemble"), (30.1, "persistence")])
 def test_where_nothing_serves_the_better_one_does(candidate, serves):
     assert gate.first_verdict(figures(candidate=candidate, persistence=30)).promote == serves
+
+
+@pytest.mark.parametrize(
+    ("candidate", "serving", "base", "promoted"),
+    [(20, 21, 19.9, "ensemble"), (20, 19.1, 19, None), (20, 21, 19, "base")],
+)
+def test_a_candidate_must_be_no_worse_than_the_base_which_serves_if_it_is_clearly_best(
+    candidate, serving, base, promoted
+):
+    assert gate.verdict(figures(candidate=candidate, serving=serving, base=base, persistence=30)).promote == promoted
+    assert gate.first_verdict(figures(candidate=candidate, base=base, persistence=30)).promote == "base"

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from glucast import Forecaster
 from glucast.features.store import load_features
 from glucast.release.nights import recorded_nights
 from glucast.release.serving import model_in_use
@@ -55,14 +56,19 @@ def test_withdrawn_readings_leave_nothing_to_judge_by_so_the_serving_model_stays
     assert versions(workspace)["ash"] == 1
 
 
-def test_persistence_serves_until_a_candidate_is_good_enough(workspace):
+@pytest.mark.parametrize("stand_in", ["base", "persistence"])
+def test_the_base_or_else_persistence_serves_until_a_candidate_is_good_enough(workspace, stand_in):
     shutil.rmtree(workspace.serving)
-    folder = workspace.candidates / "ash/ensemble"
-    layer = Layer.load(folder)
-    replace(layer, blend=layer.blend - 3).save(folder)
+    spoilt = [workspace.candidates / "ash/ensemble", workspace.candidate_population / "base/layer"]
+    for folder in spoilt[: 1 + (stand_in == "persistence")]:
+        layer = Layer.load(folder)
+        replace(layer, blend=layer.blend - 3).save(folder)
     release(workspace, day(FIRST_DAYS))
-    assert model_in_use(workspace, "ash").model == "persistence"
-    assert set(served_forecast(workspace, "ash")) == {readings("ash", FIRST_DAYS)["glucose_mgdl"].iloc[-1]}
+    assert model_in_use(workspace, "ash").model == stand_in
+    log = readings("ash", FIRST_DAYS)
+    by_the_base = [each.forecast for each in Forecaster().forecast(log, at="last", timezone="UTC").points]
+    expected = by_the_base if stand_in == "base" else [log["glucose_mgdl"].iloc[-1]] * 7
+    assert list(served_forecast(workspace, "ash")) == pytest.approx(expected, abs=0.02)
 
     send(workspace, "ash", FIRST_DAYS + 1)
     night(workspace)

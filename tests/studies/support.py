@@ -1,4 +1,4 @@
-"""Running a study in a test: a small workspace built up to the features, and checks that every study must pass."""
+"""Running a study in a test: a small workspace of validated logs, and checks that every study must pass."""
 
 import json
 import shutil
@@ -6,7 +6,6 @@ import shutil
 import numpy as np
 import pandas as pd
 
-from glucast.features import stage as features_stage
 from glucast.studies.patients import Patient, choose_patients
 from glucast.studies.runner import run_study
 from glucast.vocabulary.logs import PatientLog, make_table, timestamps
@@ -18,14 +17,13 @@ from tests.support import REPOSITORY, set_params
 
 
 def study_workspace(folder, logs):
-    """A workspace that holds these clean logs, such as the simulator's, as validated patients with features."""
+    """A workspace that holds these clean logs, such as the simulator's, as validated patients."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "params.yaml").write_text("compute: {workers: 1}\n")
     workspace = Workspace(folder)
     for log in logs:
         with atomic_folder(workspace.validated / log.patient, digest(log.patient)) as store:
             save_log(log.with_tables({"glucose": log.glucose.assign(flag="")}), store)
-    features_stage.run(workspace)
     return workspace
 
 
@@ -44,7 +42,7 @@ def patient_with(folder, readings, meals, doses):
         make_table("meals", {"time": timestamps(eaten), "carbs_g": carbs, "fat_g": fat}),
     )
     save_log(log, folder)
-    return Patient("ash", folder, folder)
+    return Patient("ash", folder)
 
 
 def run_tiny(name, folder, logs, changes):

@@ -13,11 +13,11 @@ NAMES = sorted(path.parent.name for path in REPOSITORY.glob("src/glucast/studies
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_study_has_a_pipeline_that_needs_no_stage_after_features(name):
+def test_a_study_has_a_pipeline_that_needs_no_stage_after_validate(name):
     folder = REPOSITORY / "pipelines" / name
     stage = yaml.safe_load((folder / "dvc.yaml").read_text())["stages"][name]
     assert stage["cmd"] == f"glucast study {name}"
-    assert {each for each in stage["deps"] if not each.startswith("data/code/")} == {"data/validated", "data/features"}
+    assert {each for each in stage["deps"] if not each.startswith("data/code/")} == {"data/validated"}
     assert "metrics" not in stage and {f"pipelines/{name}/results/metrics.json": {"cache": False}} in stage["outs"]
     assert not load_yaml(folder / "params.yaml", find_study(name).settings).full_budget
 

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from glucast.features.build import build_features
-from glucast.training.alarms import THRESHOLDS, count_false_alarms, raise_alarms, threshold_within, urgency
+from glucast.training.alarms import THRESHOLDS, count_false_alarms, raise_alarms, threshold_within
 from glucast.training.calibration import fit_personal, fit_prior
+from glucast.training.model import load_base
 from glucast.training.population import Panel
+from glucast.training.timing import plain_urgency
+from glucast.workspace.layout import SHIPPED_BASE
 from tests.made_up import DAY, validated_log
 
 FAMILIES = ("sharp", "vague")
@@ -23,7 +26,8 @@ def panel_of(rows, seed, miss=lambda rng, shape: rng.normal(0, 10, shape)):
     sharp = rng.normal(0, 20, shape)
     opinions = np.dstack([sharp, sharp + rng.normal(0, 20, shape)])
     rows = replace(rows, mgdl=np.full(len(rows), 250.0), changes=sharp + miss(rng, shape))
-    return Panel(rows, opinions, np.full((*shape, 2), 10.0), rng.normal(-3, 2, (len(rows), 2)))
+    spreads, log_odds = np.full((*shape, 2), 10.0), rng.normal(-3, 2, (len(rows), 2))
+    return Panel(rows, opinions, spreads, log_odds, spreads * np.nan, log_odds * np.nan, rows.mgdl * np.nan)
 
 
 def test_the_blend_finds_the_better_family(rows):
@@ -87,7 +91,7 @@ def test_the_same_odds_are_more_urgent_near_the_limit_and_with_a_slow_sensor():
     def of_low(mgdl, step_min=5, log_odds=0.0):
         times = np.arange(0, 240, step_min)
         last = build_features(validated_log(times, np.full(len(times), mgdl)), last=1)
-        return urgency(last, np.full((1, 2), log_odds))[0, 0]
+        return plain_urgency(last, np.full((1, 2), log_odds))[0, 0]
 
     assert of_low(110) < of_low(75) < of_low(75, step_min=15)
     assert of_low(68) == -np.inf
@@ -98,3 +102,15 @@ def test_a_few_days_without_a_false_alarm_do_not_lower_the_threshold_to_the_floo
     calm = panel_of(rows, 0).take(slice(3 * 288))
     prior = fit_prior("key", FAMILIES, [replace(calm, log_odds=np.full((len(calm), 2), -9.0))], 45)
     assert -1.6 < prior.threshold("low", 1) < -1
+
+
+def test_a_few_days_leave_the_layer_near_the_base_and_many_do_not(rows):
+    _, base = load_base(SHIPPED_BASE)
+    panel = panel_of(rows, 0)  # in which the workspace's own family is far better than the base
+    few, many = (fit_prior("key", ("sharp", "base"), [each], 45, base) for each in (panel.take(slice(144)), panel))
+    assert few.blend[:, 1].min() > 0.75 > 0.25 > many.blend[:, 1].max()
+    assert few.threshold("low", 1) == pytest.approx(base.threshold("low", 1), abs=0.5)
+
+
+def test_a_baseline_is_never_blended_however_good(rows):
+    assert not fit_prior("key", ("loop", "vague"), [panel_of(rows, 0)], 45).blend[:, 0].any()

@@ -78,7 +78,9 @@ def test_values_comments_and_permissions_stay_and_a_lost_study_comes_back(worksp
     assert text.startswith("# Ours\nunit: mmol/L  # as the ward has it\nnightly:\n  webhook: s3cret\n  cron: ")
     assert yaml.safe_load(text) == before.model_dump(mode="json", by_alias=True)
     assert workspace.params.stat().st_mode & 0o777 == 0o600
-    assert all((workspace.root / name).read_text() == OURS[name] for name in OURS if name != "params.yaml")
+    assert all(
+        (workspace.root / name).read_text() == OURS[name] for name in OURS if "params" not in name or "karim" in name
+    )
     assert plan_upgrade(workspace) == []
 
 

@@ -22,6 +22,7 @@ STAGES = {
     "evaluate": "glucast.evaluation.stage",
     "refit": "glucast.training.refit",
 }
+_OTHER_PIPELINES = {"base": "glucast.base.stage"}
 
 
 @app.command(hidden=True)
@@ -29,9 +30,9 @@ def stage(name: str) -> None:
     """Run one stage of the pipeline. Use `dvc repro` instead."""
     workspace = Workspace.find()
     if name == "code":
-        write_fingerprints(workspace.code)
+        write_fingerprints(workspace.code, workspace.base)
         write_link_state(workspace.raw, workspace.code / "linked-sources")
-    elif name in STAGES:
-        importlib.import_module(STAGES[name]).run(workspace)
+    elif module := (STAGES | _OTHER_PIPELINES).get(name):
+        importlib.import_module(module).run(workspace)
     else:
         raise GlucastError(f"There is no stage {name!r}: use one of code, {', '.join(STAGES)}.")

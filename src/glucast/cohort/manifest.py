@@ -18,8 +18,8 @@ from glucast.workspace.storage import digest, file_digest, read_json, write_json
 
 FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
-_FEWEST_LEARNABLE = 30
-_SMALLEST_QUOTA = 1000  # with less room than this for each patient, the cohort is a sample of the patients
+FEWEST_LEARNABLE = 30
+SMALLEST_QUOTA = 1000  # with less room than this for each patient, the cohort is a sample of the patients
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def _parsed(path: Path, _content: str) -> Manifest:
 
 
 def eligible(patients: Mapping[str, Summary]) -> dict[str, Summary]:
-    chosen = {name: each for name, each in patients.items() if each.in_cohort and each.learnable >= _FEWEST_LEARNABLE}
+    chosen = {name: each for name, each in patients.items() if each.in_cohort and each.learnable >= FEWEST_LEARNABLE}
     if not chosen:
         raise GlucastError(
             "No patient can teach the population models, because each has `cohort: false` or no readings that may "
@@ -99,8 +99,8 @@ def eligible(patients: Mapping[str, Summary]) -> dict[str, Summary]:
 
 
 def freeze(patients: Mapping[str, Summary], settings: CohortSettings, gate_days: float) -> Manifest:
-    names = sorted(sorted(patients, key=digest)[: max(1, settings.max_rows // _SMALLEST_QUOTA)])
-    quota = _fair_share([patients[name].learnable for name in names], settings.max_rows)
+    names = sorted(sorted(patients, key=digest)[: max(1, settings.max_rows // SMALLEST_QUOTA)])
+    quota = fair_share([patients[name].learnable for name in names], settings.max_rows)
     members = {}
     for name, each in ((name, patients[name]) for name in names):
         gate_from = max(each.backtest_from, each.newest - gate_days * DAY_MIN)
@@ -136,7 +136,7 @@ def _extent(patients: Mapping[str, Summary]) -> tuple[int, float]:
     return sum(each.readings for each in patients.values()), max(each.newest for each in patients.values())
 
 
-def _fair_share(sizes: list[int], total: int) -> int:
+def fair_share(sizes: list[int], total: int) -> int:
     """The largest cap on each size that keeps their sum within `total`."""
     ordered = np.sort(sizes)
     caps = (total - (np.cumsum(ordered) - ordered)) // np.arange(len(ordered), 0, -1)

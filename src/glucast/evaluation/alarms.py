@@ -11,7 +11,15 @@ import pandas as pd
 from glucast.features.table import FeatureTable
 from glucast.training.alarms import count_false_alarms, raise_alarms, threshold_within
 from glucast.training.layer import Layer
-from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENTS, LATEST_WARNING_MIN, Event, find_episodes, is_due
+from glucast.vocabulary.episodes import (
+    EARLIEST_WARNING_MIN,
+    EVENTS,
+    LATEST_WARNING_MIN,
+    NIGHT_ENDS_HOUR,
+    Event,
+    find_episodes,
+    is_due,
+)
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN, ROUNDING_MIN, worn_days
 from glucast.vocabulary.units import DAY_MIN, LOW_MGDL, VERY_HIGH_MGDL, Bools, Floats, Ints
 from glucast.workspace.settings import AlarmSettings
@@ -21,7 +29,6 @@ INPUTS = ("rise_15", "clock_hour")
 _BUDGETS_PER_DAY = (0.25, 0.5, 1.0, 2.0, 4.0)
 _RULES_AHEAD_MIN = {"threshold": 0, "trend": 30}  # how far the last quarter hour's slope is carried on
 _PAST_LIMIT_MGDL = np.arange(-70.0, 71.0, 2.0)
-_NIGHT_HOURS = (0, 6)
 _KEYS = ["event", "method", "budget_per_day"]
 
 
@@ -90,8 +97,7 @@ def summarise_alarms(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_part(rows: FeatureTable, alarms: Ints, starts: Floats, ends: Floats) -> Iterator[dict[str, object]]:
-    hour = rows.column("clock_hour")
-    night: Bools = (hour >= _NIGHT_HOURS[0]) & (hour < _NIGHT_HOURS[1])
+    night: Bools = rows.column("clock_hour") < NIGHT_ENDS_HOUR
     worn = np.diff(rows.origins, prepend=rows.origins[0]).clip(max=LONGEST_STEP_MIN) / DAY_MIN
     warned, false = warnings_min(rows.origins[alarms], starts), ~is_due(rows.origins[alarms], starts, ends)
     for part, within in (("day", ~night), ("night", night)):

@@ -17,13 +17,14 @@ from glucast.cohort.manifest import Manifest
 from glucast.errors import GlucastError
 from glucast.evaluation.alarms import INPUTS, rule_rates, score_alarms
 from glucast.evaluation.importance import GROUPS, input_importance
-from glucast.evaluation.predictions import Predictions, predictions_path
+from glucast.evaluation.nights import bedtimes, is_evening
+from glucast.evaluation.predictions import Predictions, predictions_path, scored_models
 from glucast.evaluation.tallies import scores_from, tally
 from glucast.features.store import TABLE, Summary, load_features
 from glucast.features.table import FeatureTable
-from glucast.models.family import ENSEMBLE, PERSISTENCE
+from glucast.models.family import BASE, ENSEMBLE
 from glucast.training.layer import Forecast, Layer
-from glucast.training.model import PatientModel
+from glucast.training.model import PatientModel, base_layer_on
 from glucast.training.opinions import Opinions
 from glucast.training.personal import MEMORY_MIN
 from glucast.training.population import FINAL
@@ -38,7 +39,7 @@ from glucast.workspace.partitions import WIDE_ROWS_DAYS, Partition, partitions, 
 from glucast.workspace.storage import atomic_folder, digest, file_digest
 
 Forecasting = Callable[[], tuple[FeatureTable, Forecast, Predictions]]
-_BY_ORIGIN = ("origins", "mgdl", "trusted", "inputs", "chances", "urgency", "misses")
+_BY_ORIGIN = ("origins", "mgdl", "trusted", "inputs", "chances", "urgency", "night", "misses")
 
 
 def backtest_patient(workspace: Workspace, patient: str, folder: Path) -> None:
@@ -65,11 +66,14 @@ def backtest_patient(workspace: Workspace, patient: str, folder: Path) -> None:
     for event, chances in zip(EVENTS, said["chances"].T, strict=True):
         risks[f"{event}_risk"] = chances.round(3)
         risks[f"{event}_alarm"] = risks.index.isin(raised[event])
+    night = said["night"].astype(float).round(4) if BASE in backtest.layers else np.full(len(rows), np.nan)
+    risks["night_risk"] = np.where(is_evening(rows), night, np.nan)
     save_narrow(risks, "origin", folder / "risks.parquet", workspace.scores / patient / "risks.parquet")
-    models = list(dict.fromkeys([PERSISTENCE, *layer.families, ENSEMBLE]))
+    models = scored_models(layer.families, backtest.layers)
     tables = {
         "scores": scores_from(patient, models, pieces, said["misses"]),
         "alarm_scores": alarm_scores,
+        "nights": bedtimes(rows, night),
         "importance": pd.DataFrame({"inputs": list(GROUPS), "rmse_rise": backtest.importance()}),
     }
     for name, content in tables.items():
@@ -89,6 +93,9 @@ class _Backtest:
             raise GlucastError(
                 "the frozen cohort has seen all their readings: change `cohort.revision` in params.yaml."
             )
+        self.layers = {ENSEMBLE: self.layer}
+        if BASE in self.layer.families and self.layer.acquaintance.through <= self._start:
+            self.layers = {BASE: base_layer_on(workspace.population / FINAL, self.layer)} | self.layers
         self._opinions = Opinions(self._memo, newest)
         self._key = digest(
             file_digest(*sorted(self._layer_folder.glob("*.*"))), self._start, stage_fingerprint("evaluate")
@@ -133,17 +140,24 @@ class _Backtest:
 
     def _forecast(self, part: Partition) -> tuple[FeatureTable, Forecast, Predictions]:
         span = max(part.start, self._start), part.start + WIDE_ROWS_DAYS * DAY_MIN
-        panel = self._opinions.of(
-            self.layer.population, lambda: self._model.population, load_features(self._features, *span)
-        )
-        forecast = self.layer.forecast(panel)
-        return panel.rows, forecast, Predictions.of(panel, self.layer.families, forecast)
+        panel = self._opinions.of(self.layer, lambda: self._model.population, load_features(self._features, *span))
+        said = {model: layer.forecast(panel) for model, layer in self.layers.items()}
+        return panel.rows, said[ENSEMBLE], Predictions.of(panel, self.layer.families, said)
 
 
 def _piece(forecast: Forecasting) -> Arrays:
     rows, said, predictions = forecast()
     misses = (predictions.actual - predictions.forecasts[ENSEMBLE]).astype(np.float32)
-    by_origin = rows.origins, rows.mgdl, rows.trusted, rows.columns(INPUTS), said.chances, said.urgency, misses
+    by_origin = (
+        rows.origins,
+        rows.mgdl,
+        rows.trusted,
+        rows.columns(INPUTS),
+        said.chances,
+        said.urgency,
+        said.night,
+        misses,
+    )
     return dict(zip(_BY_ORIGIN, by_origin, strict=True)) | tally(predictions)
 
 

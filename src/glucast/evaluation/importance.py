@@ -24,7 +24,7 @@ GROUPS = {
         "roughness_",
         "reading_rise",
     ),
-    "Time of day and usual day": ("clock_", "usual_"),
+    "Time of day and usual day": ("clock_", "usual_", "night_"),
     "Boluses": ("bolus_",),
     "Meals": ("carbs_", "nutrient_"),
     "Basal insulin": ("basal_",),

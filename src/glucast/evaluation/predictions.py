@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,16 +10,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from glucast.models.family import ENSEMBLE, PERSISTENCE
+from glucast.evaluation.situations import SITUATIONS
+from glucast.models.family import BASE, PERSISTENCE
 from glucast.training.layer import Forecast
 from glucast.training.population import Panel
 from glucast.vocabulary.logs import timestamps
-from glucast.vocabulary.units import HORIZONS_MIN, Floats
+from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats
 
 
 def predictions_path(folder: Path, patient: str) -> Path:
     """A partitioned table, as the patient's features are."""
     return folder / f"{patient}.parquet"
+
+
+def scored_models(families: Iterable[str], layered: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys([PERSISTENCE, *(name for name in families if name != BASE), *layered]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,26 +34,31 @@ class Predictions:
     origins: Floats
     actual: Floats  # NaN where no real reading is near enough
     forecasts: dict[str, Floats]  # by model
-    lower: Floats  # the ensemble's band
-    upper: Floats
+    bands: dict[str, tuple[Floats, Floats]]  # the lower and upper edge, of the models that have one
+    situations: dict[str, Bools]  # by origin
 
     @classmethod
-    def of(cls, panel: Panel, families: tuple[str, ...], ensemble: Forecast) -> Predictions:
+    def of(cls, panel: Panel, families: tuple[str, ...], layered: dict[str, Forecast]) -> Predictions:
+        """`layered` has the ensemble's, and the base's if that may be scored."""
+
         def stored(mgdl: Floats) -> Floats:
             return np.broadcast_to(mgdl, panel.rows.changes.shape).astype(float).round(2)
 
         now = panel.rows.mgdl[:, None]
-        families_mgdl = {family: now + panel.changes[:, :, index] for index, family in enumerate(families)}
-        forecasts = {
-            model: stored(each) for model, each in {PERSISTENCE: now, **families_mgdl, ENSEMBLE: ensemble.mgdl}.items()
-        }
+        curves = {PERSISTENCE: now} | {name: now + panel.changes[:, :, at] for at, name in enumerate(families)}
+        curves |= {model: said.mgdl for model, said in layered.items()}
         return cls(
             panel.rows.origins,
             stored(now + panel.rows.changes),
-            forecasts,
-            stored(ensemble.lower),
-            stored(ensemble.upper),
+            {model: stored(curves[model]) for model in scored_models(families, layered)},
+            {model: (stored(said.lower), stored(said.upper)) for model, said in layered.items()},
+            {name: holds(panel.rows) for name, holds in SITUATIONS.items()},
         )
+
+    def edges(self) -> Floats:
+        """Lower and upper by models by origins by horizons; NaN for a model without a band."""
+        no_band = np.full((2, *self.actual.shape), np.nan)
+        return np.stack([self.bands.get(model, no_band) for model in self.forecasts], axis=1)
 
     def write(self, patient: str, path: Path) -> None:
         """Sorted by model, horizon and origin."""
@@ -59,7 +70,7 @@ class Predictions:
         def labels(names: list[str], codes: np.ndarray) -> pa.Array:
             return pa.array(names, pa.large_string()).take(codes)
 
-        no_band = np.full_like(self.actual, np.nan)
+        lower, upper = self.edges()
         table = {
             "patient": labels([patient], np.zeros(len(models) * cells, int)),
             "model": labels(models, np.arange(len(models)).repeat(cells)),
@@ -67,8 +78,8 @@ class Predictions:
             "horizon_min": np.tile(np.repeat(HORIZONS_MIN, len(self.origins)), len(models)),
             "forecast": column(list(self.forecasts.values())),
             "actual": column([self.actual] * len(models)),
-            "lower": column([self.lower if model == ENSEMBLE else no_band for model in models]),
-            "upper": column([self.upper if model == ENSEMBLE else no_band for model in models]),
+            "lower": column(list(lower)),
+            "upper": column(list(upper)),
         }
         repeating = ["patient", "model", "horizon_min", "actual"]
         pq.write_table(

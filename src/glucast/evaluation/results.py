@@ -9,11 +9,12 @@ import pandas as pd
 from rich.table import Table
 
 from glucast.errors import GlucastError
+from glucast.evaluation.nights import Nights
 from glucast.terminal.console import out, say
 from glucast.vocabulary.units import MGDL_PER_MMOL, GlucoseUnit
 from glucast.workspace.storage import atomic_file, read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADLINE_HORIZONS_MIN = (30, 60, 120)
 _TABLES = ("by_patient", "by_model", "alarms")
 
@@ -25,12 +26,13 @@ class Results:
     alarms: pd.DataFrame  # see evaluation.alarms
     simulated: bool  # whether any patient is
     budget_per_day: float  # of false alarms, as the user set it
+    nights: Nights
 
     def save(self, folder: Path) -> None:
         for name in _TABLES:
             with atomic_file(folder / f"{name}.parquet") as path:
                 getattr(self, name).to_parquet(path, index=False, compression="zstd")
-        about = {"simulated": self.simulated, "budget_per_day": self.budget_per_day}
+        about = {"simulated": self.simulated, "budget_per_day": self.budget_per_day, "nights": vars(self.nights)}
         write_json(folder / "about.json", about, FORMAT_VERSION)
 
     @classmethod
@@ -38,6 +40,7 @@ class Results:
         if not (folder / "about.json").exists():
             raise GlucastError(f"There are no results in {folder} yet: run `dvc repro`.")
         about = read_json(folder / "about.json", FORMAT_VERSION)
+        about["nights"] = Nights(**about.get("nights", {}))
         return cls(**about, **{name: pd.read_parquet(folder / f"{name}.parquet") for name in _TABLES})
 
 

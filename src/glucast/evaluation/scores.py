@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from glucast.evaluation.situations import SITUATIONS
 from glucast.vocabulary.units import Floats
 
 KEYS = ["patient", "model", "horizon_min"]
@@ -21,6 +22,9 @@ def summarise(scores: pd.DataFrame) -> pd.DataFrame:
         ratio = means["rmse"] / means["rmse_persistence"] if means["rmse_persistence"] else np.nan
         low, high = gain_interval(group["rmse"].to_numpy(), group["rmse_persistence"].to_numpy())
         overall = {"rows": group["rows"].sum(), "ratio": ratio, "gain": 1 - ratio, "gain_low": low, "gain_high": high}
+        for name in SITUATIONS:  # pooled, because a patient may have only a few such origins
+            counts, share = group[f"rows_{name}"], f"inside_band_{name}"
+            overall |= {counts.name: counts.sum(), share: (counts * group[share]).sum() / (counts.sum() or np.nan)}
         rows.append({"model": model, "horizon_min": horizon, "patients": len(group)} | means | overall)
     return pd.DataFrame(rows)
 

@@ -13,6 +13,7 @@ import pandas as pd
 from glucast.evaluation.grids import ZONES, clarke_zones, parkes_zones
 from glucast.evaluation.metrics import SHIFT_STEP_MIN, best_shift, danger_weight, interval_score
 from glucast.evaluation.predictions import Predictions
+from glucast.evaluation.situations import SITUATIONS
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.vocabulary.timeline import values_near
 from glucast.vocabulary.units import BAND_MISS_RATE, HIGH_MGDL, HORIZONS_MIN, LOW_MGDL, Floats
@@ -53,16 +54,17 @@ def tally(predictions: Predictions) -> Arrays:
         counts = np.bincount(cell * len(ZONES) + zones(*pairs), minlength=sums["rmse"][0].size * len(ZONES))
         for zone, count in zip(ZONES.lower(), counts.reshape(-1, len(ZONES)).T, strict=True):
             sums[f"{grid}_{zone}"] = np.array([100 * count.reshape(len(forecasts), -1), sums["rmse"][1]])
-    lower, upper = (np.where(known, edge, np.nan) for edge in (predictions.lower, predictions.upper))
-    inside = np.where(known, (lower <= actual) & (actual <= upper), np.nan)
+    lower, upper = (np.where(known, edge, np.nan) for edge in predictions.edges())
+    inside = np.where(np.isfinite(lower), (lower <= actual) & (actual <= upper), np.nan)
     band = {
         "inside_band": inside,
         "inside_band_low": np.where(actual < LOW_MGDL, inside, np.nan),
         "band_width": upper - lower,
         "interval_score": interval_score(actual, lower, upper, BAND_MISS_RATE),
     }
-    has_band = np.array([model == ENSEMBLE for model in predictions.forecasts])[:, None]
-    sums |= {name: _summed(values[None]) * has_band for name, values in band.items()}
+    for name, holds in predictions.situations.items():
+        band[f"inside_band_{name}"] = np.where(holds[:, None], inside, np.nan)
+    sums |= {name: _summed(values) for name, values in band.items()}
     moments = {"_actual": _summed(actual[None]), "_actual_squared": _summed(actual[None] ** 2)}
     return sums | moments | {"_shifted": _shifted(predictions.origins, actual, forecasts)}
 
@@ -75,11 +77,12 @@ def scores_from(patient: str, models: Sequence[str], tallies: Sequence[Arrays], 
     variance = means.pop("_actual_squared") - means.pop("_actual") ** 2
     scores = {"rows": rows.astype(int), "r2": 1 - _over(means["rmse"], np.where(variance > 1e-6, variance, 0))}
     scores |= {name: np.sqrt(each) if "rmse" in name else each for name, each in means.items()}
+    scores |= {f"rows_{name}": sums[f"inside_band_{name}"][1].astype(int) for name in SITUATIONS}
     scores["delay_min"] = np.array(
         [[best_shift(_SHIFTS_MIN, _over(*each), each[1]) for each in model] for model in np.moveaxis(shifted, 0, 2)]
     )
     scores["interval_score_constant"] = np.where(
-        np.isfinite(means["inside_band"]), [_constant_band(each) for each in misses.T], np.nan
+        np.equal(models, ENSEMBLE)[:, None], [_constant_band(each) for each in misses.T], np.nan
     )
     persistence = np.broadcast_to(scores["rmse"][list(models).index(PERSISTENCE)], rows.shape)
     scores |= {"rmse_persistence": persistence, "ratio": _over(scores["rmse"], persistence)}

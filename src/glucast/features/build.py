@@ -9,7 +9,7 @@ from glucast.features.sets import inputs_of, newest_set
 from glucast.features.table import FeatureTable, code_of
 from glucast.validation.flags import INTERPOLATED
 from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENT_REACH_MIN, EVENTS, find_episodes, is_due
-from glucast.vocabulary.logs import PatientLog, labelled, minutes
+from glucast.vocabulary.logs import PatientLog, column, labelled, times_of
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN, split_origins, values_near
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
@@ -24,7 +24,7 @@ def build_features(log: PatientLog, last: int | None = None, feature_set: str | 
 def build_stretch(log: PatientLog, start: float, end: float, feature_set: str | None = None) -> FeatureTable:
     """The rows of the origins from `start` and before `end`, which must hold one. It reads only their `reach`."""
     near = log.between(*reach(start, end))
-    return _build(near, slice(*minutes(near.glucose["time"]).searchsorted([start, end])), feature_set)
+    return _build(near, slice(*times_of(near.glucose).searchsorted([start, end])), feature_set)
 
 
 def reach(start: float, end: float) -> tuple[float, float]:
@@ -34,7 +34,7 @@ def reach(start: float, end: float) -> tuple[float, float]:
 
 def _build(log: PatientLog, rows: slice, feature_set: str | None) -> FeatureTable:
     feature_set = feature_set or newest_set()
-    times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy()
+    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
     origins = times[rows]
     names: tuple[str, ...] = ()
     inputs, done = np.empty((0, 0), np.float32), 0
@@ -47,7 +47,7 @@ def _build(log: PatientLog, rows: slice, feature_set: str | None) -> FeatureTabl
             row[done : done + len(chunk)] = values
         done += len(chunk)
 
-    trusted = labelled(log.glucose["flag"], "")
+    trusted = labelled(log.glucose, "flag", "")
     truth = np.where(trusted, mgdl, np.nan)
     changes = values_near(times, truth, origins + np.array(HORIZONS_MIN)[:, None]).T - mgdl[rows, None]
     events = np.column_stack([is_due(origins, *find_episodes(times, truth, event)) for event in EVENTS]).astype(float)
@@ -55,7 +55,7 @@ def _build(log: PatientLog, rows: slice, feature_set: str | None) -> FeatureTabl
         np.diff(np.searchsorted(times[trusted], [origins, origins + EARLIEST_WARNING_MIN], "right").T)[:, 0] == 0
     ] = np.nan
     # An interpolated reading was computed from a later one, so nothing forecast from it may be learnt or scored.
-    foresees = labelled(log.glucose["flag"], INTERPOLATED)[rows]
+    foresees = labelled(log.glucose, "flag", INTERPOLATED)[rows]
     changes[foresees] = events[foresees] = np.nan
     split = split_origins(times, log.test_from_min)
     targets = changes.astype(np.float32), events.astype(np.float32)
@@ -67,7 +67,7 @@ def _remembered(log: PatientLog, origins: Floats) -> PatientLog:
     first, last = origins[0] - MEMORY_MIN, origins[-1]
     spans = {}
     for name, table in log.tables.items():
-        times = minutes(table["time"])
+        times = times_of(table)
         if len(times) and (times[0] < first - DAY_MIN or times[-1] > last):
             spans[name] = table[times.searchsorted(first) : times.searchsorted(last, "right")]
     return log.with_tables(spans)

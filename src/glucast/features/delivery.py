@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from glucast.vocabulary.logs import labelled, minutes
+from glucast.vocabulary.logs import column, labelled, times_of
 from glucast.vocabulary.units import DAY_MIN, Floats
 
 _PULSE_MIN = 5.0
@@ -34,8 +34,8 @@ def long_acting(insulin: pd.DataFrame) -> tuple[Floats, Floats]:
 
 
 def _of_kind(insulin: pd.DataFrame, kind: str, *columns: str) -> list[Floats]:
-    chosen = labelled(insulin["kind"], kind)
-    return [minutes(insulin["time"])[chosen], *(insulin[column].to_numpy()[chosen] for column in columns)]
+    chosen = labelled(insulin, "kind", kind)
+    return [times_of(insulin)[chosen], *(column(insulin, name)[chosen] for name in columns)]
 
 
 def _pulses(starts: Floats, ends: Floats, units_per_min: Floats) -> tuple[Floats, Floats]:

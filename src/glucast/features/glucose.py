@@ -8,7 +8,10 @@ from glucast.vocabulary.units import DAY_MIN, HIGH_MGDL, LOW_MGDL, Floats, Ints
 LAGS_MIN = (*range(5, 125, 5), 135, 150, 165, 180, 210, 240, 300, 360)
 STEPS_MIN = tuple(range(5, 125, 5))  # `step_30` is the rise between 30 and 25 minutes ago
 _RISES_MIN = (5, 10, 15, 20, 30, 45, 60, 90, *(lag for lag in LAGS_MIN if lag >= 120))
+SEQUENCE = "past_"  # the names of the day's raw trace, which only networks read
+DAY_LAGS_MIN = tuple(range(30, 1441, 30))  # `past_90` is the level 90 minutes ago
 _RAW_READINGS = 3
+_MOST_OF_A_SLOWER_SENSOR = 75  # readings in two hours, even with echoes or two phones
 _LONG_AGO_MIN = 60.0
 
 
@@ -67,6 +70,35 @@ def spacing(times: Floats, mgdl: Floats, origins: Floats) -> dict[str, Floats]:
         nearby = np.searchsorted(times, origins - beat + np.array([[-1.2], [0.5]]))
         columns[f"reading_on_beat_{beat}"] = (nearby[1] > nearby[0]).astype(float)
     columns["reading_count_120"] = (at - np.searchsorted(times, origins - 120)).clip(max=30).astype(float)
+    return columns
+
+
+def spacing_as_if_slower(times: Floats, origins: Floats, columns: dict[str, Floats]) -> dict[str, Floats]:
+    """A 1-minute sensor gets the spacing of a 5-minute one, so that it suits models which have never met one."""
+    fast = np.searchsorted(times, origins) - np.searchsorted(times, origins - 120) > _MOST_OF_A_SLOWER_SENSOR
+    slower: dict[str, Floats | float] = {"reading_count_120": 24}
+    for back in range(1, _RAW_READINGS + 1):
+        slower |= {f"reading_age_{back}": 5 * back, f"reading_rise_{back}": columns[f"rise_{5 * back}"]}
+    return {name: np.where(fast, value, columns[name]) for name, value in slower.items()}
+
+
+def past_day(times: Floats, mgdl: Floats, origins: Floats) -> dict[str, Floats]:
+    """Whole numbers, which take a third of the room."""
+    trace = sample_back(times, mgdl, origins, DAY_LAGS_MIN).T.round()
+    return {f"{SEQUENCE}{lag}": level for lag, level in zip(DAY_LAGS_MIN, trace, strict=True)}
+
+
+def habits(clock: Clock, times: Floats, mgdl: Floats) -> dict[str, Floats]:
+    """How much this sensor smooths, and how fast this person comes back to their mean. They tell of a stranger."""
+    last, before, hour, two_hours = sample_back(times, mgdl, times, (5, 10, 60, 120)).T
+    step, step_before = mgdl - last, last - before
+    windows = clock.windows(times, DAY_MIN, 28 * DAY_MIN)
+    (echo_day, echo), (size_day, size) = windows.mean(step * step_before), windows.mean(step**2)
+    columns = {"trait_echo_day": ratio(echo_day, size_day + 1), "trait_echo_month": ratio(echo, size + 1)}
+    month = clock.windows(times, 28 * DAY_MIN).mean
+    variance = month(mgdl**2)[0] - month(mgdl)[0] ** 2
+    for name, earlier in (("60", hour), ("120", two_hours)):
+        columns[f"trait_return_{name}"] = ratio(month((mgdl - earlier) ** 2)[0], 2 * variance + 100)
     return columns
 
 

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from glucast.errors import GlucastError
-from glucast.features import body, delivery, glucose, routine, treatments
+from glucast.features import body, delivery, glucose, lows, routine, treatments
 from glucast.features.lookback import Clock
-from glucast.vocabulary.logs import PatientLog, labelled, minutes
+from glucast.vocabulary.logs import PatientLog, column, labelled, times_of
 from glucast.vocabulary.units import Floats
 
 Inputs = Callable[[PatientLog, Floats], dict[str, Floats]]  # from a log and its origins, a column for each name
@@ -19,15 +19,15 @@ Inputs = Callable[[PatientLog, Floats], dict[str, Floats]]  # from a log and its
 
 def _v1(log: PatientLog, origins: Floats) -> dict[str, Floats]:
     clock = Clock(origins)
-    times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy()
+    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
     at = np.searchsorted(times, origins)
     dose_times, units = delivery.boluses(log.insulin)
     doses = clock.total(dose_times, units)
-    carbs = clock.total(minutes(log.meals["time"]), log.meals["carbs_g"].to_numpy())
+    carbs = clock.total(times_of(log.meals), column(log.meals, "carbs_g"))
     return {
         **glucose.recent_history(times, mgdl, origins),
         **glucose.spacing(times, mgdl, origins),
-        "reading_is_scan": labelled(log.glucose["kind"], "scan")[at].astype(float),
+        "reading_is_scan": labelled(log.glucose, "kind", "scan")[at].astype(float),
         **glucose.traits(clock, times, mgdl, mgdl[at]),
         **routine.time_of_day(origins, log.timezone),
         **routine.usual_day(clock, times, mgdl, mgdl[at], {"bolus": doses.per_minute, "carbs": carbs.per_minute}),
@@ -39,12 +39,32 @@ def _v1(log: PatientLog, origins: Floats) -> dict[str, Floats]:
     }
 
 
-FEATURE_SETS: dict[str, Inputs] = {"v1": _v1}
+def _v2(log: PatientLog, origins: Floats) -> dict[str, Floats]:
+    columns, clock = _v1(log, origins), Clock(origins)
+    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
+    return {
+        **columns,
+        **glucose.spacing_as_if_slower(times, origins, columns),
+        **glucose.habits(clock, times, mgdl),
+        **lows.past_lows(clock, times, mgdl),
+        **lows.usual_night(clock, times, mgdl),
+        **treatments.effects(clock, log),
+        **glucose.past_day(times, mgdl, origins),
+    }
+
+
+FEATURE_SETS: dict[str, Inputs] = {"v1": _v1, "v2": _v2}
+SPECIAL = (treatments.EFFECTS, glucose.SEQUENCE)  # inputs that only some families read; they come last
+ADDS_TO: dict[str, str] = {}  # a set that keeps every input of another, and so suits a base model of that one
 UNNAMED_SET = "v1"  # of stores and models in format 1, which name none
 
 
 def newest_set() -> str:
     return next(reversed(FEATURE_SETS))
+
+
+def suits(feature_set: str, older: str) -> bool:
+    return feature_set == older or (feature_set in ADDS_TO and suits(ADDS_TO[feature_set], older))
 
 
 def inputs_of(feature_set: str) -> Inputs:

@@ -8,7 +8,7 @@ from glucast.features.sets import newest_set
 from glucast.features.store import TABLE, Summary, write_rows
 from glucast.running.compute import open_executor
 from glucast.running.refresh import refresh
-from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.logs import PatientLog, times_of
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import stage_fingerprint
@@ -30,8 +30,8 @@ def run(workspace: Workspace) -> None:
 def _build(workspace: Workspace, patient: str, folder: Path) -> None:
     """A partition is built again only if the log has changed within its reach."""
     log = load_log(workspace.validated / patient)
-    hashed = [(minutes(table["time"]), row_hashes(table)) for table in log.tables.values()]
-    for start, _ in stretches(minutes(log.glucose["time"]), WIDE_ROWS_DAYS):
+    hashed = [(times_of(table), row_hashes(table)) for table in log.tables.values()]
+    for start, _ in stretches(times_of(log.glucose), WIDE_ROWS_DAYS):
         end = start + WIDE_ROWS_DAYS * DAY_MIN
         near = [array_digest(hashes[slice(*times.searchsorted(reach(start, end)))]) for times, hashes in hashed]
         key, write = digest(near, log.timezone, _code()), partial(_write, log, start, end)

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from glucast.features.sets import UNNAMED_SET
 from glucast.features.table import FeatureTable, code_of
 from glucast.vocabulary.episodes import EVENTS
-from glucast.vocabulary.logs import PatientLog, labelled, minutes, timestamps
+from glucast.vocabulary.logs import PatientLog, labelled, minutes, times_of, timestamps
 from glucast.vocabulary.timeline import Split, split_origins
 from glucast.vocabulary.units import HORIZONS_MIN, Floats
 from glucast.workspace.partitions import Partition, partitions, read_partitions
@@ -23,6 +23,7 @@ FORMAT_VERSION = 2
 TABLE = "features.parquet"
 _CHANGES = [f"target_change_{horizon}" for horizon in HORIZONS_MIN]
 _EVENTS = [f"target_{event}_due" for event in EVENTS]
+_SMOOTH = ("past_", "trait_", "usual_", "effect_")  # these take less room byte by byte
 _NOT_INPUTS = {"origin", "origin_mgdl", "trusted", *_CHANGES, *_EVENTS}
 
 
@@ -44,9 +45,9 @@ class Summary:
 
     @classmethod
     def of(cls, log: PatientLog, feature_set: str) -> Summary:
-        times = minutes(log.glucose["time"])
+        times = times_of(log.glucose)
         split = split_origins(times, log.test_from_min)
-        learnable = int(labelled(log.glucose["flag"], "")[times < split.backtest_from].sum())
+        learnable = int(labelled(log.glucose, "flag", "")[times < split.backtest_from].sum())
         about = log.timezone, log.simulated, log.in_cohort, len(times), learnable, float(times[-1])
         return cls(*about, split.calibrate_from, split.backtest_from, float(times[0]), log.test_from_min, feature_set)
 
@@ -69,7 +70,9 @@ def write_rows(table: FeatureTable, path: Path) -> None:
     columns = {"origin": timestamps(table.origins), "origin_mgdl": table.mgdl, "trusted": table.trusted}
     for names, matrix in ((table.names, table.inputs), (_CHANGES, table.changes), (_EVENTS, table.events)):
         columns |= dict(zip(names, np.ascontiguousarray(matrix.T), strict=True))
-    pq.write_table(pa.table(columns), path, compression="zstd", use_dictionary=False, write_statistics=["origin"])
+    smooth = [name for name in table.names if name.startswith(_SMOOTH)]
+    options = {"use_dictionary": False, "use_byte_stream_split": smooth, "write_statistics": ["origin"]}
+    pq.write_table(pa.table(columns), path, compression="zstd", **options)
 
 
 def read_rows(parts: Sequence[Partition], patient: str, feature_set: str, split: Split) -> FeatureTable:

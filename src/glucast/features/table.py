@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,18 +45,25 @@ class FeatureTable:
             )
 
     def columns(self, names: Sequence[str]) -> Floats:
-        if tuple(names) == self.names:
-            return self.inputs
-        position = {name: index for index, name in enumerate(self.names)}
-        return self.inputs[:, [position[name] for name in names]]
+        return self.inputs[:, _positions(self.names, tuple(names))]
 
     def column(self, name: str) -> Floats:
         return self.inputs[:, self.names.index(name)]
 
     def places_among(self, members: Ints) -> Ints:
         """Each row's patient among sorted patient codes, counted from 1. A stranger is 0."""
-        place = np.searchsorted(members, self.patient_code).clip(max=len(members) - 1)
-        return np.where(members[place] == self.patient_code, place + 1, 0)
+        place = np.searchsorted(members, self.patient_code)
+        return np.where(np.append(members, -1)[place] == self.patient_code, place + 1, 0)
+
+    def without(self, *prefixes: str) -> FeatureTable:
+        """Less the inputs whose names start so."""
+        return self.with_inputs(tuple(name for name in self.names if not name.startswith(prefixes)))
+
+    def only(self, *prefixes: str) -> FeatureTable:
+        return self.with_inputs(tuple(name for name in self.names if name.startswith(prefixes)))
+
+    def with_inputs(self, names: tuple[str, ...]) -> FeatureTable:
+        return replace(self, names=names, inputs=self.columns(names))
 
     def take(self, rows: Bools | Ints | slice) -> FeatureTable:
         return replace(self, **{name: getattr(self, name)[rows] for name in _ROWS})
@@ -83,6 +91,14 @@ class FeatureTable:
     def thinned(self, at_most: int) -> FeatureTable:
         """Evenly spread rows."""
         return self if len(self) <= at_most else self.take(np.linspace(0, len(self) - 1, at_most).astype(np.intp))
+
+
+@lru_cache(maxsize=64)
+def _positions(names: tuple[str, ...], wanted: tuple[str, ...]) -> Ints | slice:
+    if names[: len(wanted)] == wanted:
+        return slice(len(wanted))  # which copies nothing
+    position = {name: index for index, name in enumerate(names)}
+    return np.array([position[name] for name in wanted], np.intp)
 
 
 def code_of(patient: str) -> int:

@@ -9,10 +9,11 @@ import pandas as pd
 from glucast.features import delivery
 from glucast.features.curves import carbs_remaining, insulin_remaining
 from glucast.features.lookback import LOOKBACK_DAYS, Clock, RunningTotal, ratio
-from glucast.vocabulary.logs import minutes
-from glucast.vocabulary.units import DAY_MIN, Floats
+from glucast.vocabulary.logs import PatientLog, column, times_of
+from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 QUARTERS_MIN = tuple(range(15, 135, 15))  # `bolus_in_30` went in between 30 and 15 minutes ago
+EFFECTS, RETROSPECT_MIN = "effect_", 30
 _EDGES_MIN = np.array([*range(0, 60, 5), *range(60, 180, 15), *range(180, 361, 30)])
 _AGES_MIN = (_EDGES_MIN[:-1] + _EDGES_MIN[1:]) / 2
 _MONTH_MIN = LOOKBACK_DAYS * DAY_MIN
@@ -35,6 +36,10 @@ _CARB_WEIGHTS = {
     "next_30": carbs_remaining(_AGES_MIN, 120) - carbs_remaining(_AGES_MIN + 30, 120),
     "last_5": _AGES_MIN < 5,
 }
+_INSULIN_EFFECTS, _CARB_EFFECTS = (
+    np.array([abs(left(_AGES_MIN) - left(_AGES_MIN + span)) for span in (-RETROSPECT_MIN, *HORIZONS_MIN)])
+    for left in (insulin_remaining, carbs_remaining)
+)
 
 
 def bolus_inputs(clock: Clock, times: Floats, units: Floats, total: RunningTotal) -> dict[str, Floats]:
@@ -45,13 +50,13 @@ def bolus_inputs(clock: Clock, times: Floats, units: Floats, total: RunningTotal
 
 
 def meal_inputs(clock: Clock, meals: pd.DataFrame, total: RunningTotal) -> dict[str, Floats]:
-    times, grams = minutes(meals["time"]), meals["carbs_g"].to_numpy()
+    times, grams = times_of(meals), column(meals, "carbs_g")
     eaten = grams > 0
     (usual_g,) = clock.mean(times[eaten], grams[eaten], _MONTH_MIN)
     columns = _amount_inputs("carbs", total, usual_g, _CARB_WEIGHTS | _QUARTERS)
     columns |= _last_event("carbs", clock, times[eaten], grams[eaten], usual_g, columns["carbs_logged"])
     for nutrient in ("protein", "fat", "fibre"):
-        amounts = clock.total(times, meals[f"{nutrient}_g"].to_numpy())
+        amounts = clock.total(times, column(meals, f"{nutrient}_g"))
         on_board = amounts.weighed(_CARB_WEIGHTS["slow_on_board"], _EDGES_MIN)
         columns[f"nutrient_{nutrient}_g"] = np.where(amounts.last(_SILENCE_MIN) > 0, on_board, np.nan)
     return columns
@@ -61,12 +66,8 @@ def basal_inputs(clock: Clock, insulin: pd.DataFrame) -> dict[str, Floats]:
     """A pump's delivery as a share of its usual rate, and the last long-acting dose."""
     times, units = delivery.pump_basal(insulin)
     total = clock.total(times, units)
-    hour_ends = 60 * (np.floor(np.ceil(times) / 60) + 1)
-    logged_hours = clock.total(hour_ends[np.diff(hour_ends, prepend=-np.inf) > 0])
-    usual_u_h = ratio(total.last(7 * DAY_MIN), logged_hours.last(7 * DAY_MIN) + 1)
-    logged = np.isfinite(clock.mean(times, units, 120)[0])
-    usual_u_h[~logged | (usual_u_h <= 0)] = np.nan
-    columns = {"basal_logged": logged.astype(float)}
+    usual_u_h = _usual_basal_u_h(clock, times, units, total)
+    columns = {"basal_logged": np.isfinite(clock.mean(times, units, 120)[0]).astype(float)}
     for window in (15, 45, 120, 240):
         columns[f"basal_share_{window}"] = total.last(window) * 60 / window / usual_u_h
     on_board = total.weighed(_INSULIN_WEIGHTS["on_board"], _EDGES_MIN)
@@ -75,6 +76,33 @@ def basal_inputs(clock: Clock, insulin: pd.DataFrame) -> dict[str, Floats]:
     columns["basal_injection_age"], dose = clock.latest(times, units, 1.5 * DAY_MIN)
     columns["basal_injection_share"] = dose / clock.mean(times, units, _MONTH_MIN)[0]
     return columns
+
+
+def effects(clock: Clock, log: PatientLog) -> dict[str, Floats]:
+    """The units and grams that acted in the last half hour, and that will by each horizon. Nothing logged is 0.
+
+    A pump's basal insulin counts as far as it differed from its usual rate.
+    """
+    doses, pulses = delivery.boluses(log.insulin), delivery.pump_basal(log.insulin)
+    units = clock.total(*doses).weighed(_INSULIN_EFFECTS, _EDGES_MIN)
+    if len(pulses[0]):
+        basal = clock.total(*pulses)
+        usual = _INSULIN_EFFECTS @ np.diff(_EDGES_MIN)[:, None] * _usual_basal_u_h(clock, *pulses, basal) / 60
+        units = units + np.nan_to_num(basal.weighed(_INSULIN_EFFECTS, _EDGES_MIN) - usual)
+    grams = clock.total(times_of(log.meals), column(log.meals, "carbs_g")).weighed(_CARB_EFFECTS, _EDGES_MIN)
+    return {
+        f"{EFFECTS}{kind}_{span}": (row * steps).round() / steps  # which takes less room
+        for kind, amounts, steps in (("insulin", units, 64), ("carbs", grams, 8))
+        for span, row in zip(("past", *HORIZONS_MIN), amounts, strict=True)
+    }
+
+
+def _usual_basal_u_h(clock: Clock, times: Floats, units: Floats, total: RunningTotal) -> Floats:
+    """NaN unless the pump has logged lately."""
+    hour_ends = 60 * (np.floor(np.ceil(times) / 60) + 1)
+    logged_hours = clock.total(hour_ends[np.diff(hour_ends, prepend=-np.inf) > 0])
+    usual_u_h = ratio(total.last(7 * DAY_MIN), logged_hours.last(7 * DAY_MIN) + 1)
+    return np.where(np.isfinite(clock.mean(times, units, 120)[0]) & (usual_u_h > 0), usual_u_h, np.nan)
 
 
 def _amount_inputs(name: str, total: RunningTotal, usual: Floats, weights: dict[str, Floats]) -> dict[str, Floats]:

@@ -19,7 +19,7 @@ from glucast.nightly.tags import amend_night, git, git_bytes, night_tags
 from glucast.running.refresh import FAILURES_FILE
 from glucast.training.population import FINAL, HELD_OUT, PRIOR
 from glucast.workspace import Workspace
-from glucast.workspace.storage import atomic_file
+from glucast.workspace.storage import write_bytes
 
 _SHARED_FILES = ("by_patient.parquet", MANIFEST_FILE, "rows.json", FAILURES_FILE)
 _POPULATIONS = {FINAL, HELD_OUT, PRIOR}
@@ -31,13 +31,14 @@ class Scrub:
     """What must change in the cache, or in one remote. Making it changes nothing."""
 
     objects: Objects
+    is_remote: bool  # then a failure is noted, and the others go on
     doomed: set[str] = field(default_factory=set)
     files: dict[str, bytes] = field(default_factory=dict)  # shared ones, without the patient, by their present names
     listings: dict[str, Listing] = field(default_factory=dict)  # likewise
 
     @classmethod
-    def of(cls, objects: Objects, patient: str, populations_too: bool) -> Scrub:
-        scrub, theirs, others = cls(objects), set[str](), set[str]()
+    def of(cls, objects: Objects, patient: str, populations_too: bool, *, is_remote: bool) -> Scrub:
+        scrub, theirs, others = cls(objects, is_remote), set[str](), set[str]()
         listings = {name: objects.listing(name) for name in objects.names if name.endswith(FOLDER)}
         for name, listing in listings.items():
             own = _places(listing, patient, populations_too)
@@ -84,10 +85,10 @@ class Scrub:
 def survey(workspace: Workspace, repo: Any, patient: str, populations_too: bool) -> tuple[dict[str, Scrub], list[str]]:
     """A scrub for the cache and for each remote, by what to call it, and why any remote could not be read."""
     scrubs, unreached, locks = {}, [], lock_files(workspace)
-    scrubs["DVC's cache"] = Scrub.of(Objects(repo.cache.local), patient, populations_too)
+    scrubs["DVC's cache"] = Scrub.of(Objects(repo.cache.local), patient, populations_too, is_remote=False)
     for name in repo.config["remote"]:
         try:
-            scrubs[f"the remote {name}"] = Scrub.of(_remote(repo, name), patient, populations_too)
+            scrubs[f"the remote {name}"] = Scrub.of(_remote(repo, name), patient, populations_too, is_remote=True)
         except Exception as error:  # each kind of remote has errors of its own, which may quote a secret
             unreached.append(f"the remote {name} ({type(error).__name__}): run this again when it can be read")
     for scrub in scrubs.values():
@@ -100,21 +101,21 @@ def erase_past(workspace: Workspace, scrubs: Mapping[str, Scrub]) -> tuple[list[
     names: dict[str, str] = {}
     failed: dict[str, str] = {}
     for place, scrub in reversed(list(scrubs.items())):  # the cache's names win
-        with _noting(failed, place):
+        with _noting(failed, place, scrub):
             names |= scrub.add_replacements()
     nights = _amend_locks(workspace, names)
     for place, scrub in scrubs.items():
-        with _noting(failed, place):
+        with _noting(failed, place, scrub):
             scrub.objects.remove(scrub.doomed)
     return nights, [f"{place} ({cause}): run this again when it can be written" for place, cause in failed.items()]
 
 
 @contextmanager
-def _noting(failed: dict[str, str], place: str) -> Iterator[None]:
+def _noting(failed: dict[str, str], place: str, scrub: Scrub) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if not place.startswith("the remote"):
+        if not scrub.is_remote:
             raise
         failed[place] = type(error).__name__
 
@@ -138,8 +139,7 @@ def _places(listing: Listing, patient: str, populations_too: bool) -> set[str]:
 def _amend_locks(workspace: Workspace, names: Mapping[str, str]) -> list[str]:
     """The working dvc.lock and each night's. Returns the nights that changed."""
     if (path := workspace.root / "dvc.lock").exists() and (lock := _renamed(path.read_bytes(), names)):
-        with atomic_file(path) as partial:
-            partial.write_bytes(lock)
+        write_bytes(path, lock)
     changed = []
     for tag in night_tags(workspace):
         has_lock = git(workspace.root, "ls-tree", f"refs/tags/{tag}", "dvc.lock")

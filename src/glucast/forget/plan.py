@@ -41,7 +41,7 @@ class Plan:
                 else f"{self._short(folder)}, with all their raw files"
             )
         yield from map(self._short, holdings.paths)
-        yield "their rows in the shared results, the report and the history of nights"
+        yield "their rows in the shared results, the report, the history of nights and the kept live forecasts"
         for place, scrub in self.scrubs.items():
             yield f"{len(scrub.doomed):,} files of past nights in {place}"
         if holdings.populations and not holdings.is_the_last:
@@ -55,6 +55,10 @@ class Plan:
             beyond_reach.append(
                 "what population models have learnt from them: the next night retrains those, and past nights' "
                 "stay until `glucast prune`"
+            )
+        if self.workspace.own_base.is_dir() or self.workspace.settings.train.base:
+            beyond_reach.append(
+                "what your own base model may have learnt from them: run `dvc repro pipelines/base/dvc.yaml`"
             )
         if nights:
             beyond_reach.append(

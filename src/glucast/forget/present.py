@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from glucast.cohort.manifest import MANIFEST_FILE, Manifest
 from glucast.errors import GlucastError
 from glucast.evaluation.predictions import predictions_path
 from glucast.forget.tables import without_patient
+from glucast.readers.current.posting import posted_folder
 from glucast.readers.ingest.cache import keep_caches
 from glucast.readers.ingest.forgotten import add_forgotten
 from glucast.readers.ingest.reading import read_source, source_at
@@ -21,10 +22,11 @@ from glucast.release.versions import state_lock
 from glucast.report import write_report
 from glucast.report.render import PAGE, PATIENTS
 from glucast.running.refresh import FAILURES_FILE
+from glucast.serve.journal import Journal
 from glucast.training.population import has_learnt_from
 from glucast.validation.quality import load_quality, write_index
 from glucast.workspace import Workspace
-from glucast.workspace.storage import atomic_file, recover, remove, subfolders
+from glucast.workspace.storage import recover, remove, subfolders, write_bytes
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def holdings_of(workspace: Workspace, patient: str) -> Holdings:
     if is_the_last := subfolders(workspace.ingested) == [patient]:
         paths += [workspace.population.parent, workspace.cohort, workspace.scores, workspace.report, served]
     source = workspace.raw / about.source if about and _is_theirs_alone(workspace, record, patient, about) else None
+    if about and not source:
+        paths.append(posted_folder(workspace, about))
     populations = {key for key in subfolders(served) if has_learnt_from(served / key, patient)}
     return Holdings(patient, about, source, [path for path in paths if path.exists()], is_the_last, populations)
 
@@ -71,11 +75,14 @@ def erase_present(workspace: Workspace, holdings: Holdings) -> None:
             recover(store)  # what a killed stage left may be theirs
         for path in [*holdings.paths, *(store / patient for store in _stores(workspace)), workspace.shared_memos]:
             remove(path)
+    if workspace.journal.exists():
+        with closing(Journal(workspace)) as journal:
+            journal.erase(patient)
     keep_caches(workspace, set(subfolders(workspace.raw)) - {about.source if about else None})
-    shared = [workspace.alarms, workspace.scores / "by_patient.parquet", *workspace.cohort.glob("*.json")]
+    shared = [workspace.alarms, workspace.overnight, workspace.scores / "by_patient.parquet"]
+    shared += workspace.cohort.glob("*.json")
     for path in filter(Path.is_file, [*shared, *(store / FAILURES_FILE for store in _stores(workspace))]):
-        with atomic_file(path) as partial:
-            partial.write_bytes(without_patient(path.read_bytes(), patient))
+        write_bytes(path, without_patient(path.read_bytes(), patient))
     names = [patient, *([about.source] if about and holdings.source_folder else [])]
     mention = re.compile(rf"(?<![\w-])({'|'.join(map(re.escape, names))})(?![\w-])")
     for path in night_paths(workspace):

@@ -9,15 +9,15 @@ import pandas as pd
 
 from glucast.errors import Refusal
 from glucast.features.lookback import MEMORY_MIN
-from glucast.live.moments import duration, on_clock
+from glucast.live.moments import LAST, duration, on_clock
 from glucast.validation.clean import CopiedStretch, clean_log
 from glucast.validation.flags import FLAT_LINE
-from glucast.vocabulary.logs import PatientLog, minutes, timestamps
+from glucast.vocabulary.logs import PatientLog, column, times_of, timestamps
 from glucast.vocabulary.timeline import ROUNDING_MIN, lasts, worn_days
 from glucast.vocabulary.units import DAY_MIN, Floats, shown
 from glucast.workspace.settings import Settings
 
-_CLOCK_SLACK_MIN = 5.0  # a phone's clock may be this far ahead of ours
+CLOCK_SLACK_MIN = 5.0  # a phone's clock may be this far ahead of ours
 _FURTHEST_ZONE_MIN = 26 * 60.0
 _SHORTEST_HISTORY_MIN = 60.0
 _TREND_WINDOW_MIN, _TREND_READINGS, _TREND_SPAN_MIN = 65.0, 3, 15.0
@@ -26,15 +26,15 @@ _FEW_DAYS = 1.0
 
 def present_moment(log: PatientLog, now: pd.Timestamp) -> pd.Timestamp:
     """`now`, or the time of a reading just after it. Under a wrong time zone, old readings would pass for new."""
-    ahead_min = minutes(log.glucose["time"]) - now.timestamp() / 60
-    early = ahead_min[(ahead_min > _CLOCK_SLACK_MIN) & (ahead_min < _FURTHEST_ZONE_MIN)]
+    ahead_min = times_of(log.glucose) - now.timestamp() / 60
+    early = ahead_min[(ahead_min > CLOCK_SLACK_MIN) & (ahead_min < _FURTHEST_ZONE_MIN)]
     if len(early) > 1:  # one alone is a slip
         raise Refusal(
             "future_readings",
             f"The readings of {log.patient} run {duration(early.max())} ahead of this computer's clock: "
             "check that clock, and the readings' time zone (`timezone` in source.yaml).",
         )
-    return now + pd.Timedelta(minutes=ahead_min[ahead_min <= _CLOCK_SLACK_MIN].max(initial=0))
+    return now + pd.Timedelta(minutes=ahead_min[ahead_min <= CLOCK_SLACK_MIN].max(initial=0))
 
 
 def known_at(
@@ -42,32 +42,39 @@ def known_at(
 ) -> PatientLog:
     """The clean rows that can bear on a forecast at `moment`. Later ones are gone before anything looks at them."""
     end = moment.timestamp() / 60
-    start = end - settings.forecast.max_age_min - MEMORY_MIN
-    tables = {name: _between(table, start, end) for name, table in log.tables.items()}
-    known = clean_log(log.with_tables(tables), settings.validation, moment, copied)
-    times = minutes(known.glucose["time"])
-    _require_fresh(log, times if len(times) else minutes(log.glucose["time"]), end, settings.forecast.max_age_min)
+    known = clean_between(log, end - settings.forecast.max_age_min - MEMORY_MIN, moment, settings, copied)
+    times = times_of(known.glucose)
+    _require_fresh(log, times if len(times) else times_of(log.glucose), end, settings.forecast.max_age_min)
     _require_history(known, times, settings)
     return known
 
 
+def clean_between(
+    log: PatientLog, start: float, moment: pd.Timestamp, settings: Settings, copied: Sequence[CopiedStretch] = ()
+) -> PatientLog:
+    tables = {name: _between(table, start, moment.timestamp() / 60) for name, table in log.tables.items()}
+    return clean_log(log.with_tables(tables), settings.validation, moment, copied)
+
+
 def caveats(known: PatientLog) -> Iterator[str]:
     """What weakens a forecast from the newest reading without ruling it out."""
-    times = minutes(known.glucose["time"])
+    times = times_of(known.glucose)
     if (days := worn_days(times)) < _FEW_DAYS:
         yield f"It rests on only {duration(days * DAY_MIN)} of readings, so it may miss by more than its band says."
-    if known.glucose["flag"].iloc[-1] == FLAT_LINE:
+    if column(known.glucose, "flag")[-1] == FLAT_LINE:
         yield "The sensor has long been repeating one value, and may be stuck."
-    if any(len(table) and minutes(table["time"])[-1] > times[-1] for table in (known.meals, known.insulin)):
+    if any(len(table) and times_of(table)[-1] > times[-1] for table in (known.meals, known.insulin)):
         yield "Food or insulin that was logged after the newest reading counts only from the next one."
 
 
 def _between(table: pd.DataFrame, start: float, end: float) -> pd.DataFrame:
-    times = minutes(table["time"])
+    if not len(table):
+        return table
+    times = times_of(table)
     rows = np.flatnonzero((times >= start) & (times <= end + ROUNDING_MIN))
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):  # a slice copies nothing
         return table[rows[0] : rows[-1] + 1]
-    return table.take(rows) if len(table) else table
+    return table.take(rows)
 
 
 def _require_fresh(log: PatientLog, times: Floats, end: float, max_age_min: float) -> None:
@@ -78,7 +85,7 @@ def _require_fresh(log: PatientLog, times: Floats, end: float, max_age_min: floa
             "stale_readings",
             f"The newest reading of {log.patient} ({on_clock(newest, log.timezone)}) is {duration(age_min)} old, and "
             f"the limit is {duration(max_age_min)}: add or pull newer readings, or replay that moment with "
-            f"`--at {on_clock(newest.ceil('min'), 'UTC', '%Y-%m-%dT%H:%MZ')}`.",
+            f"`--at {LAST}`, which is `--at {on_clock(newest.ceil('min'), 'UTC', '%Y-%m-%dT%H:%MZ')}`.",
         )
 
 

@@ -10,6 +10,8 @@ import pandas as pd
 from glucast.errors import GlucastError
 from glucast.validation.rules import EARLIEST_YEAR, LATEST_YEAR
 
+LAST = "last"  # in place of a time: that of the newest reading
+
 
 def parse_moment(given: str | datetime, zone: str) -> pd.Timestamp:
     """Only ISO 8601, in which day and month cannot be confused. A time without an offset is in `zone`."""

@@ -13,31 +13,34 @@ from glucast.features.table import FeatureTable
 from glucast.vocabulary.units import Floats
 
 if TYPE_CHECKING:
-    import optuna
-
     from glucast.cohort.rows import TrainingRows
 
 # Each module has a `FAMILY`, and is imported only when it is used. The slowest to train come first.
 FAMILIES = {
     "lstm": "glucast.models.lstm",
+    "conv": "glucast.models.conv",
     "trees": "glucast.models.trees",
     "ffnn": "glucast.models.ffnn",
     "forest": "glucast.models.forest",
     "ridge": "glucast.models.ridge",
+    "loop": "glucast.models.loop",
     "persistence": "glucast.models.persistence",
+    "base": "glucast.models.base",
 }
-PERSISTENCE, ENSEMBLE = "persistence", "ensemble"
+PERSISTENCE, BASE, ENSEMBLE = "persistence", "base", "ensemble"
+BASELINES = ("loop",)  # scored beside the others, but never blended
 
 SettingsT = TypeVar("SettingsT")
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """What a fitted model says, a row an origin. A family may leave the last two out."""
+    """What a fitted model says, a row an origin. A family need give only the first."""
 
     changes: Floats  # mg/dL from the reading at the origin, a column for each of HORIZONS_MIN
     spreads: Floats | None = None  # origins × horizons × 2: mg/dL down to the 5% and up to the 95% quantile
     log_odds: Floats | None = None  # that an episode is due, a column for each of EVENTS; NaN for no opinion
+    night: Floats | None = None  # the log-odds that a low starts within 7 hours; only the base is asked
 
 
 class Model(Protocol):
@@ -58,10 +61,14 @@ class Effort:
 
 @dataclass(frozen=True)
 class Family(Generic[SettingsT]):
-    defaults: SettingsT  # a dataclass whose fields are named as the search space's parameters
-    search_space: Callable[[optuna.trial.BaseTrial], SettingsT]
+    defaults: SettingsT  # a dataclass, whose fields `tune.spaces` in params.yaml may search
     fit: Callable[[TrainingRows, SettingsT, Effort], Model]
     load: Callable[[Path], Model]
+
+    @classmethod
+    def untrained(cls, load: Callable[[Path], Model]) -> Family[Any]:
+        """One that learns nothing from a workspace."""
+        return Family(None, lambda rows, settings, effort: load(Path()), load)
 
     def settings(self, tuned: Mapping[str, Any]) -> SettingsT:
         return replace(self.defaults, **tuned) if tuned else self.defaults  # type: ignore[type-var]

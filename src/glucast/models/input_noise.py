@@ -9,7 +9,10 @@ import numpy as np
 
 from glucast.vocabulary.units import Bools, Floats
 
-_SLOW_INPUTS = ("trait_", "usual_", "clock_weekend", "sleep_", "nutrient_", "basal_injection_", "activity_pulse_")
+_SLOW_INPUTS = (
+    *("trait_", "usual_", "night_", "lows_", "past_", "clock_weekend"),
+    *("sleep_", "nutrient_", "basal_injection_", "activity_pulse_"),
+)
 _SLOW_ENDINGS = ("_usual", "_day", "_steps_720", "_exercise_360")
 _SHARP_INPUTS = ("mgdl", "log_mgdl", "rise_", "step_", "bend_", "shape_now_", "reading_")
 _SLOW_SD, _OTHER_SD = 1.0, 0.43
@@ -19,7 +22,7 @@ _GROUPS = (
     ("carbs_", "nutrient_", "usual_carbs"),
     ("basal_",),
     ("activity_", "sleep_"),
-    ("usual_",),
+    ("usual_", "night_"),
     ("trait_",),
     ("clock_",),
 )

@@ -1,28 +1,51 @@
 """A fitted network, run with NumPy so that a forecast need not load PyTorch. `network_training` makes it.
 
-Dense layers take all inputs and, in the LSTM family, also the last state of an LSTM that has read the last two hours.
+Dense layers take all inputs and, in some families, also what an encoder has found in a sequence.
 Each member of the cohort, and a stranger, has a bias in the first layer and a gain in the last. One head gives the
 changes, the band's reach on both sides, and the odds of an episode.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from glucast.features.glucose import STEPS_MIN
 from glucast.features.table import FeatureTable
-from glucast.features.treatments import QUARTERS_MIN
 from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.family import Outlook
 from glucast.models.scaler import Scaler
 from glucast.vocabulary.units import HORIZONS_MIN, Floats, Ints
 
 HORIZONS = len(HORIZONS_MIN)
-STEP_WIDTH = 6
-_TYPICAL_RISE_MGDL, _TYPICAL_MGDL = 4.0, 140.0
+FURTHER_LAYERS = ("second", "third", "fourth", "fifth", "sixth")
+TYPICAL_MGDL = 140.0
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    width: int = 192
+    depth: int = 3  # hidden layers, up to 6
+    history_h: int = 2  # of the raw trace, up to 24; summaries reach further back
+    dropout: float = 0.2
+    noise: float = 0.7  # on slow inputs, in their standard deviations
+    weight_decay: float = 0.2
+    learning_rate: float = 0.006
+    robust_from: float = 1.5  # a miss beyond this many typical changes, such as an unlogged meal, counts less
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """A first part of a network, which reads a sequence."""
+
+    name: str  # that its weights start with
+    sequence: Callable[[FeatureTable], Floats]
+    read: Callable[[dict[str, Floats], Floats], Floats]  # with NumPy: seeds × origins × what it found
+    build: Callable[[Any], tuple[Any, int]]  # from the settings: the PyTorch module, and how much it finds
+    run: Callable[[Any, Any], Any]  # that module, on a batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,48 +55,45 @@ class Network:
     members: Ints  # their patient codes, sorted
     change_scale: Floats  # mg/dL for each horizon
     weights: dict[str, Floats]  # under PyTorch's names, with a first axis for the seeds
+    encoder: Encoder | None = None
 
     def forecast(self, rows: FeatureTable) -> Outlook:
         inputs = squashed(self.scaler, rows.columns(self.names))
-        steps = steps_of(rows) if "lstm.weight_ih_l0" in self.weights else None
-        place = rows.places_among(self.members)
-        seeds = (dict(zip(self.weights, each, strict=True)) for each in zip(*self.weights.values(), strict=True))
-        out, scale = np.mean([_outputs(weights, inputs, steps, place) for weights in seeds], axis=0), self.change_scale
+        read = self.encoder.read(self.weights, self.encoder.sequence(rows)) if self.encoder else None
+        out, scale = _outputs(self.weights, inputs, read, rows.places_among(self.members)).mean(0), self.change_scale
         spreads = np.logaddexp(0, out[:, HORIZONS : 3 * HORIZONS]).reshape(-1, HORIZONS, 2)
         return Outlook(out[:, :HORIZONS] * scale, spreads * scale[:, None], out[:, 3 * HORIZONS :])
 
+    def halved(self) -> Network:
+        """Rounded to half precision, in which it is then stored."""
+        return replace(self, weights={name: each.astype("f2").astype("f4") for name, each in self.weights.items()})
+
     def save(self, folder: Path) -> None:
         others = {"members": self.members, "change_scale": self.change_scale}
-        save_arrays(folder, self.weights | vars(self.scaler) | others, names=self.names)
+        weights = {name: half if ((half := w.astype("f2")) == w).all() else w for name, w in self.weights.items()}
+        save_arrays(folder, weights | vars(self.scaler) | others, names=self.names)
 
 
-def load(folder: Path) -> Network:
+def load(folder: Path, encoder: Encoder | None = None) -> Network:
     arrays, about = load_arrays(folder)
     scaler = Scaler(arrays.pop("mean"), arrays.pop("scale"))
-    return Network(tuple(about["names"]), scaler, arrays.pop("members"), arrays.pop("change_scale"), arrays)
+    members, change_scale = arrays.pop("members"), arrays.pop("change_scale")
+    weights = {name: each.astype(np.float32, copy=False) for name, each in arrays.items()}
+    return Network(tuple(about["names"]), scaler, members, change_scale, weights, encoder)
 
 
-def _outputs(weights: dict[str, Floats], inputs: Floats, steps: Floats | None, place: Ints) -> Floats:
-    def dense(layer: str, x: Floats) -> Floats:
-        return x @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"]
-
-    bias, gain = np.hsplit(weights["person.weight"][place], 2)
-    hidden = _silu(dense("first", inputs if steps is None else np.hstack([inputs, _read(weights, steps)])) + bias)
-    for layer in ("second", "third"):
-        hidden = hidden + _silu(dense(layer, hidden))
-    return dense("head", hidden * (1 + gain)) + dense("shortcut", inputs)
+def dense(weights: dict[str, Floats], layer: str, x: Floats) -> Floats:
+    return x @ weights[f"{layer}.weight"].mT + weights[f"{layer}.bias"][:, None]
 
 
-def _read(weights: dict[str, Floats], steps: Floats) -> Floats:
-    """The LSTM's last state."""
-    from_step, from_state = weights["lstm.weight_ih_l0"].T, weights["lstm.weight_hh_l0"].T
-    bias, units = weights["lstm.bias_ih_l0"] + weights["lstm.bias_hh_l0"], len(from_state)
-    state = cell = np.zeros((len(steps), units), np.float32)
-    for step in steps.swapaxes(0, 1):
-        admit, keep, news, show = (step @ from_step + state @ from_state + bias).reshape(-1, 4, units).swapaxes(0, 1)
-        cell = _sigmoid(keep) * cell + _sigmoid(admit) * np.tanh(news)
-        state = _sigmoid(show) * np.tanh(cell)
-    return state
+def _outputs(weights: dict[str, Floats], inputs: Floats, read: Floats | None, place: Ints) -> Floats:
+    """Seeds × origins × outputs."""
+    bias, gain = np.split(weights["person.weight"][:, place], 2, axis=2)
+    joined = inputs if read is None else np.dstack([np.broadcast_to(inputs, (len(read), *inputs.shape)), read])
+    hidden = silu(dense(weights, "first", joined) + bias)
+    for layer in (name for name in FURTHER_LAYERS if f"{name}.weight" in weights):
+        hidden = hidden + silu(dense(weights, layer, hidden))
+    return dense(weights, "head", hidden * (1 + gain)) + dense(weights, "shortcut", inputs)
 
 
 def squashed(scaler: Scaler, inputs: Floats) -> Floats:
@@ -82,19 +102,9 @@ def squashed(scaler: Scaler, inputs: Floats) -> Floats:
     return np.arcsinh(scaled, out=scaled)
 
 
-def steps_of(rows: FeatureTable) -> Floats:
-    """Origins × quarter hours, oldest first × (three 5-minute rises, the level, insulin, carbohydrate)."""
-    each_rise = rows.columns([f"step_{lag}" for lag in reversed(STEPS_MIN)]).reshape(len(rows), len(QUARTERS_MIN), 3)
-    since = each_rise.sum(axis=2)[:, ::-1].cumsum(axis=1)[:, ::-1]
-    level = (rows.column("mgdl")[:, None] - since) / _TYPICAL_MGDL - 1
-    given = [rows.columns([f"{kind}_in_{end}" for end in reversed(QUARTERS_MIN)]) for kind in ("bolus", "carbs")]
-    steps = np.dstack([np.arcsinh(each_rise / _TYPICAL_RISE_MGDL), 2 * level, *(2 * np.arcsinh(g) for g in given)])
-    return np.nan_to_num(steps).astype(np.float32)
-
-
-def _sigmoid(x: Floats) -> Floats:
+def sigmoid(x: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(0.5 * x)
 
 
-def _silu(x: Floats) -> Floats:
-    return x * _sigmoid(x)
+def silu(x: Floats) -> Floats:
+    return x * sigmoid(x)

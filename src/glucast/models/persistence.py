@@ -17,4 +17,4 @@ class Persistence:
         """There is nothing to keep."""
 
 
-FAMILY = Family(None, lambda trial: None, lambda rows, settings, effort: Persistence(), lambda folder: Persistence())
+FAMILY = Family.untrained(lambda folder: Persistence())

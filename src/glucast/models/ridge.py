@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from glucast.features.sets import SPECIAL
 from glucast.features.table import FeatureTable
 from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.family import Effort, Family, Outlook
@@ -16,8 +17,6 @@ from glucast.models.scaler import Scaler
 from glucast.vocabulary.units import Floats, Ints
 
 if TYPE_CHECKING:
-    import optuna
-
     from glucast.cohort.rows import TrainingRows
 
 
@@ -27,13 +26,6 @@ class RidgeSettings:
 
     alpha: float = 3000.0
     member_alpha: float = 5000.0
-
-
-def search_space(trial: optuna.trial.BaseTrial) -> RidgeSettings:
-    return RidgeSettings(
-        alpha=trial.suggest_float("alpha", 100, 10_000, log=True),
-        member_alpha=trial.suggest_float("member_alpha", 2000, 12_000, log=True),
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +47,7 @@ class Ridge:
 
 
 def fit(rows: TrainingRows, settings: RidgeSettings, effort: Effort) -> Ridge:
-    table, members = rows.table, np.unique(rows.table.patient_code)
+    table, members = rows.table.without(*SPECIAL), np.unique(rows.table.patient_code)
     pooled = fit_ridge(table.inputs, table.changes, settings.alpha, rows.weights)
     weights = [pooled.weights]
     for member in members:
@@ -72,4 +64,4 @@ def load(folder: Path) -> Ridge:
     return Ridge(tuple(about["names"]), Scaler(arrays["mean"], arrays["scale"]), arrays["members"], arrays["weights"])
 
 
-FAMILY = Family(RidgeSettings(), search_space, fit, load)
+FAMILY = Family(RidgeSettings(), fit, load)

@@ -37,9 +37,10 @@ def restore(workspace: Workspace, night: str, folder: Path, log: Log) -> Workspa
 
 
 def rebuild(restored: Workspace, log: Log) -> list[str]:
-    """Makes everything again from the ingested data and the frozen cohort. Returns the figures that differ."""
+    """Makes everything again from the ingested data, the cohort and the searches. Returns figures that differ."""
     recorded = read_json(restored.metrics)
-    for folder in (restored.validated, restored.features, restored.population.parent, restored.results):
+    models = set(restored.population.parent.iterdir()) - {restored.searches}
+    for folder in (restored.validated, restored.features, *models, restored.results):
         remove(folder)
     with Dvc(restored, log) as dvc:
         dvc.run("repro", "--no-run-cache")

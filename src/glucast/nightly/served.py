@@ -5,8 +5,10 @@ No stage makes these figures, so they have a dvc.yaml of their own, which also s
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from glucast.evaluation.dvc_files import ROW, rounded
 from glucast.evaluation.results import HEADLINE_HORIZONS_MIN
 from glucast.release.nights import Brief
 from glucast.vocabulary.units import HORIZONS_MIN
@@ -39,9 +41,9 @@ _ALARMS = ("lows", "lows_caught", "false_per_day")
 def write_served(workspace: Workspace, nights: Sequence[Brief]) -> None:
     """The last of `nights` is tonight."""
     tonight = nights[-1].served
-    write_json(
-        workspace.served / "metrics.json", {name: tonight[name] for name in (*_SHOWN, *_ALARMS) if name in tonight}
-    )
+    row = {"band_60": tonight.get("inside_band_60", np.nan), "false_a_day": tonight.get("false_per_day", np.nan)}
+    row["lows_caught"] = tonight.get("lows_caught", 0) / (tonight.get("lows") or np.nan)
+    write_json(workspace.served / "metrics.json", rounded(tonight | row, ROW))
     by_horizon = [
         (each, tonight[f"rmse_{each}"], tonight[f"persistence_{each}"])
         for each in HORIZONS_MIN

@@ -18,7 +18,7 @@ from glucast.workspace import Workspace
 PREFIX = "night-"
 _PATTERN = f"refs/tags/{PREFIX}[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]*"
 # A list of what goes in, rather than of what stays out: nothing else that lies around can reach a tag.
-_FIGURES = ("dvc.lock", "params.yaml", "results/metrics.json", "results/plots/*")
+_FIGURES = ("dvc.lock", "params.yaml", "results/metrics.json", "results/models/[!.]*", "results/plots/*")
 _SCAFFOLD = ("dvc.yaml", "prefect.yaml", "flows/*.py", ".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore")
 _SERVED = ("results/served/[!.]*",)
 _IDENTITY = {

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from glucast.features.table import FeatureTable
-from glucast.models.family import ENSEMBLE, PERSISTENCE
+from glucast.models.family import BASE, ENSEMBLE, PERSISTENCE
 from glucast.release.state import Figures, Outcome, moment
 from glucast.vocabulary.timeline import lasts, worn_days
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 CANDIDATE, SERVING = "candidate", "serving"
+_NAMES = {SERVING: "the serving model", BASE: "the base", PERSISTENCE: "persistence"}
 FEWEST_HOURS = 6
 _FEWEST_TARGETS = 12  # of a horizon that counts
 _LEAST_RMSE_MGDL = 0.01  # keeps the logarithm of a perfect score finite
@@ -23,7 +24,7 @@ _LEAST_RMSE_MGDL = 0.01  # keeps the logarithm of a perfect score finite
 class Verdict:
     outcome: Outcome
     reason: str
-    promote: str | None = None  # the layer of the candidate's folder that is to serve
+    promote: str | None = None  # the model that is to serve
 
 
 def measure(rows: FeatureTable, forecasts_mgdl: Mapping[str, Floats], margin: float = 0.0) -> Figures | None:
@@ -53,28 +54,41 @@ def measure(rows: FeatureTable, forecasts_mgdl: Mapping[str, Floats], margin: fl
 
 
 def first_verdict(figures: Figures | None) -> Verdict:
-    """Where nothing serves, the better of the candidate and persistence does."""
+    """Where nothing serves, the best of the candidate, the base and persistence does."""
     if figures is None:
         reason = f"The candidate serves unjudged: it is the first, and there are under {FEWEST_HOURS} unseen hours."
         return Verdict("promoted", reason, ENSEMBLE)
-    against = f"the candidate's error is {_against(figures, PERSISTENCE)}"
-    if figures.error[CANDIDATE] <= figures.error[PERSISTENCE]:
+    best = min((CANDIDATE, *_rivals(figures)), key=figures.error.__getitem__)
+    against = f"the candidate's error is {_against(figures, CANDIDATE, *_rivals(figures))}"
+    if best == CANDIDATE:
         return Verdict("promoted", f"Nothing served yet, and {against}.", ENSEMBLE)
-    return Verdict("promoted", f"Persistence serves, because nothing did yet and {against}.", PERSISTENCE)
+    return Verdict("promoted", f"{_NAMES[best].capitalize()} serves, because nothing did yet and {against}.", best)
 
 
 def verdict(figures: Figures | None) -> Verdict:
-    """The candidate replaces the serving model only if it is no worse than it, nor than persistence."""
+    """The candidate replaces the serving model only if it is no worse than it, nor than the base or persistence."""
     if figures is None:
         return Verdict("unjudged", f"There are under {FEWEST_HOURS} hours of readings that neither model has seen.")
-    margin, rivals = f"the margin of {figures.margin * 100:g}%", (SERVING, PERSISTENCE)
-    limits = {rival: figures.error[rival] * (1 + figures.margin) for rival in rivals}
-    if better := [rival for rival in rivals if figures.error[CANDIDATE] > limits[rival]]:
-        return Verdict("rejected", f"The candidate's error is {_against(figures, *better)}, beyond {margin}.")
-    return Verdict("promoted", f"The candidate's error is {_against(figures, *rivals)}, within {margin}.", ENSEMBLE)
+    margin, rivals = f"the margin of {figures.margin * 100:g}%", _rivals(figures)
+
+    def beating(model: str) -> list[str]:
+        return [rival for rival in rivals if figures.error[model] > figures.error[rival] * (1 + figures.margin)]
+
+    if not (better := beating(CANDIDATE)):
+        against = _against(figures, CANDIDATE, *rivals)
+        return Verdict("promoted", f"The candidate's error is {against}, within {margin}.", ENSEMBLE)
+    reason = f"The candidate's error is {_against(figures, CANDIDATE, *better)}, beyond {margin}."
+    if BASE in better and BASE in beating(SERVING) and not beating(BASE):  # or the worst of the three would stay
+        return Verdict("promoted", f"The base serves: its error is {_against(figures, BASE, SERVING)}. {reason}", BASE)
+    return Verdict("rejected", reason)
 
 
-def _against(figures: Figures, *rivals: str) -> str:
-    names = {SERVING: "the serving model's", PERSISTENCE: "persistence's"}
-    gaps = {rival: figures.error[CANDIDATE] / figures.error[rival] - 1 for rival in rivals}
-    return " and ".join(f"{abs(gap):.1%} {'above' if gap > 0 else 'below'} {names[each]}" for each, gap in gaps.items())
+def _rivals(figures: Figures) -> list[str]:
+    return [name for name in _NAMES if name in figures.error]
+
+
+def _against(figures: Figures, model: str, *rivals: str) -> str:
+    gaps = {rival: figures.error[model] / figures.error[rival] - 1 for rival in rivals}
+    return " and ".join(
+        f"{abs(gap):.1%} {'above' if gap > 0 else 'below'} {_NAMES[each]}'s" for each, gap in gaps.items()
+    )

@@ -60,7 +60,7 @@ class Recent:
             self._by_set[name] = build_stretch(log, self._start, self.newest + 1, name)
         rows = self._by_set[name].since(day_start(since))
         rows = rows.take(rows.origins // DAY_MIN * DAY_MIN <= until)
-        panel = self._opinions.of(model.population.key, lambda: model.population, rows).since(since)
+        panel = self._opinions.of(model.layer, lambda: model.population, rows).since(since)
         return _checked(model.layer.forecast(panel.take(panel.rows.origins < until)))
 
 

@@ -31,7 +31,7 @@ NOT_RELEASED = "This is the candidate, which has not been through the gate: `glu
 class InUse:
     patient: str
     version: int  # counts from 1 for each patient; CANDIDATE_VERSION until their first night
-    model: str  # ensemble or persistence
+    model: str  # ensemble, base or persistence
     trained_through: float  # minutes since 1970 UTC: never judge it on earlier origins
     personal_days: float  # 0 while the population model serves without a personal layer
     reason: str

@@ -46,7 +46,7 @@ class Record(BaseModel):
 
 
 class Figures(Record):
-    """What the gate measured. The keys are `candidate`, `serving` and `persistence`; errors are in mg/dL."""
+    """What the gate measured. The keys are `candidate`, `serving`, `base` and `persistence`; errors are in mg/dL."""
 
     first: datetime
     last: datetime
@@ -69,7 +69,7 @@ class Decision(Record):
 class Version(Record):
     number: int
     replaced: int | None  # the version that a rollback returns to
-    model: str  # ensemble or persistence
+    model: str  # ensemble, base or persistence
     population: str
     content: str  # a hash of the layer's files
     trained_through: float  # minutes since 1970 UTC

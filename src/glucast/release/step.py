@@ -8,7 +8,7 @@ from functools import partial
 
 from glucast.errors import GlucastError
 from glucast.features.store import Summary
-from glucast.models.family import ENSEMBLE
+from glucast.models.family import BASE, ENSEMBLE
 from glucast.release.concerns import concerns
 from glucast.release.judge import Judgement, judge
 from glucast.release.nights import next_number
@@ -78,7 +78,7 @@ def _pass_the_gate(
         return []
     with open_executor(workspace) as executor:
         outcomes = executor.attempt(partial(_judge, workspace, withdrawn), due, "Gate")
-    if any(isinstance(each, Judgement) and each.verdict.promote == ENSEMBLE for each in outcomes):
+    if any(isinstance(each, Judgement) and each.verdict.promote in (ENSEMBLE, BASE) for each in outcomes):
         keep_population(workspace)
     for (patient, state), outcome in zip(due, outcomes, strict=True):
         if isinstance(outcome, Failure):
@@ -142,7 +142,7 @@ def _decided(
     verdict, retrained = judgement.verdict, state is None or state.candidate != candidate_key
     state = state and state.model_copy(update=judgement.scored)
     if judgement.layer:
-        state = add_version(workspace, patient, state, judgement.layer, verdict.reason, now, judgement.newest)
+        state = add_version(workspace, patient, state, judgement.layer, verdict, now, judgement.newest)
     assert state is not None  # a first verdict always promotes
     decision = Decision(
         night=night,

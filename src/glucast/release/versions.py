@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +13,9 @@ from filelock import BaseFileLock, FileLock
 
 from glucast.errors import GlucastError
 from glucast.models.family import ENSEMBLE, PERSISTENCE
-from glucast.readers.ingest.newest import read_patient
+from glucast.readers.current.logs import RawLogs
+from glucast.readers.current.roster import Roster
+from glucast.release.gate import Verdict
 from glucast.release.nights import next_number
 from glucast.release.recent import version_works
 from glucast.release.serving import require_state
@@ -24,7 +25,7 @@ from glucast.training.population import population_key
 from glucast.vocabulary.logs import minutes
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
-from glucast.workspace.storage import atomic_folder, folder_digest, keep_only, recover
+from glucast.workspace.storage import atomic_folder, copy_files, folder_digest, keep_only, recover
 
 VERSIONS_KEPT = 30
 
@@ -41,21 +42,22 @@ def keep_population(workspace: Workspace) -> None:
     copy = population_folder(workspace, population_key(source))
     if not copy.is_dir() or folder_digest(copy) != folder_digest(source):
         with _durable_folder(copy) as folder:
-            for path in (path for path in source.rglob("*") if path.is_file()):
-                (folder / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, folder / path.relative_to(source))
+            copy_files(source, folder)
 
 
 def add_version(
-    workspace: Workspace, patient: str, state: State | None, layer: Layer, reason: str, now: datetime, newest: float
+    workspace: Workspace,
+    patient: str,
+    state: State | None,
+    layer: Layer,
+    verdict: Verdict,
+    now: datetime,
+    newest: float,
 ) -> State:
     """Stores a layer, and returns the state in which it serves the readings after `newest`. See `commit`."""
     versions = state.versions if state else []
     number = max((version.number for version in versions), default=0) + 1
-    folder, model = (
-        patient_folder(workspace, patient) / str(number),
-        PERSISTENCE if layer.population == PERSISTENCE else ENSEMBLE,
-    )
+    folder, model = patient_folder(workspace, patient) / str(number), verdict.promote or ENSEMBLE
     recover(folder.parent)
     with _durable_folder(folder) as empty:
         layer.save(empty)
@@ -71,9 +73,9 @@ def add_version(
         population=layer.population,
         content=folder_digest(folder),
         trained_through=layer.trained_through,
-        personal_days=layer.days if model != PERSISTENCE else 0.0,
+        personal_days=layer.days if model == ENSEMBLE else 0.0,
         promoted=now,
-        reason=reason,
+        reason=verdict.reason,
     )
     if state is None:
         return State(serving=number, versions=[version], spells=[Spell(after=newest, version=number)])
@@ -142,7 +144,7 @@ def _newest_reading(workspace: Workspace, patient: str, state: State) -> float:
     """Of those that have arrived by now, which no night need have seen."""
     known = [spell.after for spell in state.spells] + [stretch.through for stretch in state.track]
     with suppress(GlucastError, OSError):
-        times = minutes(read_patient(workspace, patient).glucose["time"])
+        times = minutes(RawLogs(Roster(workspace), patient).read().log.glucose["time"])
         known += times[times < time.time() / 60 + DAY_MIN].tolist()
     return max(known, default=0.0)
 

@@ -8,6 +8,9 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from glucast.release.receivers import request_for
+from glucast.running.environment import tls_context
+from glucast.terminal.console import warn
 from glucast.workspace import Workspace
 
 WEBHOOK_VARIABLE = "GLUCAST_WEBHOOK"
@@ -19,10 +22,15 @@ def webhook_url(workspace: Workspace) -> str | None:
     return os.environ.get(WEBHOOK_VARIABLE) or workspace.settings.nightly.webhook
 
 
+def warn_without_webhook(workspace: Workspace) -> None:
+    if not webhook_url(workspace):
+        warn(f"Alarms are only shown. To have them posted, set {WEBHOOK_VARIABLE} or `nightly.webhook`.")
+
+
 def post(
     workspace: Workspace, event: str, text: str, details: Mapping[str, Any] | None = None, *, tries: int = 3
 ) -> str | None:
-    """Sends `{"event", "text", **details}` if a webhook is set. Returns a sentence on what went wrong, or None."""
+    """Sends it as the receiver wants it, if a webhook is set. Returns a sentence on what went wrong, or None."""
     if not (url := webhook_url(workspace)):
         return None
     import httpx
@@ -33,8 +41,10 @@ def post(
     for attempt in range(tries):
         time.sleep(_PAUSE_S * attempt)
         try:
-            answer = httpx.post(url, json={"event": event, "text": text, **(details or {})}, timeout=_TIMEOUT_S)
-        except (httpx.InvalidURL, httpx.UnsupportedProtocol, UnicodeError):
+            answer = httpx.post(
+                **request_for(url, event, text, details or {}), timeout=_TIMEOUT_S, verify=tls_context()
+            )
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError):
             return f"The webhook is not an http or https URL: {remedy}."
         except httpx.HTTPError as error:
             cause = f"could not be reached ({type(error).__name__})"

@@ -10,14 +10,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glucast.evaluation.situations import AFTER_MEAL_MIN, FAST_FALL_MGDL_MIN, NEAR_LOW_MGDL, SITUATIONS
 from glucast.models.family import ENSEMBLE, PERSISTENCE
 from glucast.report.charts import Axis, Chart, Series, glucose_axis
 from glucast.report.words import Unit, ahead, known, percent
-from glucast.vocabulary.units import HORIZONS_MIN
+from glucast.vocabulary.episodes import NIGHT_ENDS_HOUR
+from glucast.vocabulary.units import HORIZONS_MIN, VERY_HIGH_MGDL
 
 _HEADLINE_MIN = 60
 _LOOKS = {ENSEMBLE: ("main", "circle"), PERSISTENCE: ("plain", "square")}
-_OTHER_LOOKS = (("second", "diamond"), ("third", "up"), ("fourth", "down"), ("fifth", "cross"), ("sixth", "ring"))
+_OTHER_LOOKS = (
+    ("second", "diamond"),
+    ("third", "up"),
+    ("fourth", "down"),
+    ("fifth", "cross"),
+    ("sixth", "ring"),
+    ("border", "speck"),
+    ("chosen", "ring"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +56,27 @@ class Accuracy:
         """RMSE by horizon, with a column for each model, the best first."""
         errors = self.scores.pivot(index="horizon_min", columns="model", values="rmse")
         return errors[[row["model"] for row in self.ranked]]
+
+    @property
+    def horizon_heads(self) -> list[str]:
+        return [f"{horizon} min" for horizon in self.errors.index]
+
+    @cached_property
+    def situations(self) -> list[tuple[str, int, dict[int, float]]]:
+        """Each that came up: its name, its forecasts, and by horizon the share inside the ensemble's band."""
+        level, scores = self.unit.level, self.of(ENSEMBLE)
+        names = (
+            f"Under {level(NEAR_LOW_MGDL)} {self.unit.name}",
+            f"Over {level(VERY_HIGH_MGDL)} {self.unit.name}",
+            f"Falling by {level(15 * FAST_FALL_MGDL_MIN)} or more in 15 minutes",
+            f"Within {AFTER_MEAL_MIN // 60} hours of a logged meal",
+            f"From 00:00 to {NIGHT_ENDS_HOUR:02}:00",
+        )
+        return [
+            (name, rows, {horizon: each[f"inside_band_{key}"] for horizon, each in scores.items()})
+            for key, name in zip(SITUATIONS, names, strict=True)
+            if (rows := scores[self.horizon_min].get(f"rows_{key}"))
+        ]
 
     def of(self, model: str) -> dict[int, dict[str, Any]]:
         """Its scores by horizon."""

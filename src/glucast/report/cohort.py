@@ -7,7 +7,6 @@ from dataclasses import asdict
 from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from glucast.errors import GlucastError
@@ -49,6 +48,7 @@ def cohort_page(workspace: Workspace, results: Results) -> bytes:
         accuracy=accuracy,
         patients=patients,
         alarms=alarms,
+        bedtimes=results.nights,
         quality=quality,
         set_aside=_set_aside(quality),
         reading_notes=ingest.warnings,
@@ -139,9 +139,10 @@ def _tuning(workspace: Workspace) -> list[dict[str, Any]]:
                 "family": family,
                 "trials": tried.to_dict("records"),
                 "pruned": int((tried["state"] == "pruned").sum()),
-                "best": best["relative_error"].min(),
-                "worst": complete["relative_error"].max(),
+                "start": tried["relative_error"].iloc[0],
+                "best": complete["relative_error"].min(),
+                "replaced": bool(best["trial"].any()),
                 "settings": "".join(best["settings"]),
             }
         )
-    return sorted(families, key=lambda each: np.nan_to_num(each["best"], nan=np.inf))
+    return families

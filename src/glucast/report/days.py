@@ -42,7 +42,7 @@ class Day:
 def browser_days(log: PatientLog, backtest: Backtest | None) -> list[Day]:
     """Each local day that has a reading."""
     times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy().round().astype(int)
-    flags = {flag: labelled(log.glucose["flag"], flag) for flag in sorted(set(log.glucose["flag"].unique()) - {""})}
+    flags = {flag: labelled(log.glucose, "flag", flag) for flag in sorted(set(log.glucose["flag"].unique()) - {""})}
     at, forecasts = _forecasts(times, mgdl, backtest) if backtest else (np.empty(0, int), np.empty((0, 0), int))
     happenings = [*_treatments(log), *(_alarms(log, backtest) if backtest else ())]
     happenings.sort(key=lambda each: each["at"])

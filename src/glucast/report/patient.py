@@ -10,8 +10,9 @@ import pandas as pd
 
 from glucast.errors import GlucastError
 from glucast.evaluation.alarms import summarise_alarms
+from glucast.evaluation.nights import Nights
 from glucast.evaluation.predictions import predictions_path
-from glucast.models.family import ENSEMBLE, PERSISTENCE
+from glucast.models.family import BASE, ENSEMBLE, PERSISTENCE
 from glucast.release.serving import InUse, model_in_use
 from glucast.release.state import moment
 from glucast.report import profile
@@ -89,7 +90,7 @@ def write_patient(workspace: Workspace, budget_per_day: float, patient: str, fol
         lead=lead,
         days=browser_days(log, backtest),
         browser={
-            "unit": asdict(unit) | {"mgdl": unit.mgdl, "digits": unit.digits},
+            "unit": unit.as_json(),
             "horizons": HORIZONS_MIN,
             "events": shown_events(workspace.settings.alarms),
             "limits": [LOW_MGDL, HIGH_MGDL, VERY_HIGH_MGDL],
@@ -135,7 +136,7 @@ def _serving_in_short(in_use: InUse | None) -> str:
         return "none"
     if not in_use.released:
         return "candidate"
-    return f"v{in_use.version}" + ", persistence" * (in_use.model == PERSISTENCE) + ", held" * in_use.hold
+    return f"v{in_use.version}" + f", {in_use.model}" * (in_use.model != ENSEMBLE) + ", held" * in_use.hold
 
 
 def _serving_cautions(in_use: InUse | None) -> list[str]:
@@ -144,6 +145,8 @@ def _serving_cautions(in_use: InUse | None) -> list[str]:
         return [f"Live forecasts come from version {in_use.version}, which is held after a rollback."]
     if in_use and in_use.model == PERSISTENCE:
         return ["Live forecasts assume that glucose stays where it is, because no model has passed the gate."]
+    if in_use and in_use.model == BASE:
+        return ["Live forecasts come from the base model, because no model trained here has done better."]
     return []
 
 
@@ -163,10 +166,11 @@ def _scored(folder: Path, backtest: Backtest, budget_per_day: float, unit: Unit)
     )
     if scores.empty:
         return {}
-    alarms = summarise_alarms(alarm_scores)
+    alarms, nights = summarise_alarms(alarm_scores), folder / "nights.parquet"
     return {
         "accuracy": Accuracy(scores, unit),
         "alarms": [Alarms(alarms, event, budget_per_day) for event in backtest.events],
+        "nights": Nights.of(pd.read_parquet(nights).assign(patient="")) if nights.exists() else Nights(),
         "grids": {horizon: error_grid(backtest.predictions, horizon, unit) for horizon in _GRID_HORIZONS_MIN},
         "importance": importance.dropna().sort_values("rmse_rise", ascending=False).to_dict("records"),
     }

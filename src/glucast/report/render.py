@@ -22,8 +22,11 @@ _TEMPLATES = Path(__file__).parent / "templates"
 
 
 def render(name: str, **content: object) -> bytes:
-    """The page of the template `<name>.html`, with the script `<name>.js`."""
-    script, style = (_TEMPLATES.joinpath(file).read_text(encoding="utf-8") for file in (f"{name}.js", "report.css"))
+    """The page of the template `<name>.html`, with the script `<name>.js`. With `browser` it draws traces."""
+    scripts = ["trace.js"] * ("browser" in content) + [f"{name}.js"]
+    script, style = (
+        "".join((_TEMPLATES / file).read_text("utf-8") for file in each) for each in (scripts, ["report.css"])
+    )
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     template = _environment().get_template(f"{name}.html")
     page = template.render(script=Markup(script), script_hash=script_hash, style=Markup(style), **content)

@@ -15,7 +15,7 @@ from glucast.report.render import PAGE, PATIENTS
 from glucast.running.local import LocalExecutor
 from glucast.running.refresh import refresh
 from glucast.workspace import Workspace
-from glucast.workspace.storage import atomic_file, recover, subfolders
+from glucast.workspace.storage import recover, subfolders, write_bytes
 
 
 def write_report(workspace: Workspace) -> Path:
@@ -29,6 +29,5 @@ def write_report(workspace: Workspace) -> Path:
         with closing(LocalExecutor(workspace.settings.compute.workers)) as executor:
             write = partial(write_patient, workspace, results.budget_per_day)
             refresh(workspace.report / PATIENTS, keys, write, executor, "Report")
-        with atomic_file(workspace.report / PAGE) as path:
-            path.write_bytes(cohort_page(workspace, results))
+        write_bytes(workspace.report / PAGE, cohort_page(workspace, results))
     return workspace.report / PAGE

@@ -26,6 +26,9 @@ class Unit:
     def digits(self) -> int:
         return 0 if self.name == "mg/dL" else 1
 
+    def as_json(self) -> dict[str, object]:
+        return {"name": self.name, "mgdl": self.mgdl, "digits": self.digits}
+
     def level(self, mgdl: float | None) -> str:
         return UNKNOWN if mgdl is None else number(mgdl / self.mgdl, self.digits)
 

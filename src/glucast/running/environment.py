@@ -4,7 +4,12 @@ import atexit
 import gc
 import os
 import sys
+from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import ssl
 
 NO_USAGE_REPORTS = {
     "DO_NOT_TRACK": "1",
@@ -25,3 +30,15 @@ def collect_garbage_seldom() -> None:
     """For our own processes. Python's collector costs a short one seconds, while importing and at the exit."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def tls_context() -> "ssl.SSLContext":
+    """Making one takes longer than a request, so all share it."""
+    return _tls_context(os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR"))
+
+
+@lru_cache(maxsize=1)
+def _tls_context(*_settings: str | None) -> "ssl.SSLContext":
+    import httpx
+
+    return httpx.create_ssl_context()

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from glucast.features.store import load_features
+from glucast.features.build import build_features
 from glucast.features.table import FeatureTable
 from glucast.vocabulary.logs import PatientLog, minutes
 from glucast.vocabulary.timeline import Split, known_before, split_origins, usual_step_min, values_near
@@ -27,18 +27,17 @@ class Patient:
 
     name: str
     validated_folder: Path
-    features_folder: Path
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Patient, (self.name, self.validated_folder, self.features_folder)
+        return Patient, (self.name, self.validated_folder)
 
     @cached_property
     def log(self) -> PatientLog:
         return load_log(self.validated_folder)
 
     def features(self) -> FeatureTable:
-        """The main pipeline's inputs, a row for each of `origins`. Large, so not kept."""
-        return load_features(self.features_folder)
+        """A row for each of `origins`. Large, so not kept. The set is fixed, so that the baselines stay put."""
+        return build_features(self.log, feature_set="v1")
 
     @cached_property
     def origins(self) -> Floats:
@@ -84,8 +83,8 @@ def choose_patients(
     for name in subfolders(workspace.validated):
         if patterns and not any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns):
             continue
-        patient = Patient(name, workspace.validated / name, workspace.features / name)
-        if reason := lacks(patient) if patient.features_folder.is_dir() else "no features":
+        patient = Patient(name, workspace.validated / name)
+        if reason := lacks(patient):
             left_out[name] = reason
         else:
             chosen.append(patient)

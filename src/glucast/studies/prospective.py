@@ -20,7 +20,7 @@ _ALPHA = 100.0
 
 @dataclass(frozen=True, eq=False)
 class Baselines:
-    """Persistence, and ridge on the main pipeline's features."""
+    """Persistence, and ridge on the feature set v1."""
 
     ridge: Linear
 

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from glucast.features.table import FeatureTable
-from glucast.training.population import Panel, Population
+from glucast.training.layer import Layer
+from glucast.training.population import OPINIONS, Panel, Population
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace.fingerprint import fingerprint
 from glucast.workspace.memo import Arrays, Memo
@@ -17,7 +18,6 @@ from glucast.workspace.partitions import stretches
 from glucast.workspace.storage import array_digest, digest
 
 _REMEMBERED_DAYS = 18  # the gate's days, and those that a candidate's layer learns from
-_FIELDS = ("changes", "spreads", "log_odds")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Opinions:
     memo: Memo
     newest: float  # the patient's last origin
 
-    def of(self, population_key: str, load: Callable[[], Population], rows: FeatureTable) -> Panel:
+    def of(self, layer: Layer, load: Callable[[], Population], rows: FeatureTable) -> Panel:
         """It is asked a day at a time, remembered or not, because rounding depends on which rows go together.
 
         If every day is remembered it is not loaded, which saves importing its libraries.
@@ -38,13 +38,13 @@ class Opinions:
             if start // DAY_MIN < oldest_day:
                 days.append(ask())
             else:
-                name = f"opinions_{start // DAY_MIN:.0f}_{population_key}"
-                key = digest(array_digest(day.inputs, day.mgdl), day.feature_set, fingerprint("models", "training"))
+                name = f"opinions_{start // DAY_MIN:.0f}_{layer.population}"
+                key = digest(array_digest(day.inputs, day.mgdl), day.feature_set, layer.acquaintance.folds, _code())
                 days.append(self.memo.arrays(name, key, ask))
         self.memo.drop("opinions_*", keep=lambda name: float(name.split("_")[1]) >= oldest_day)
         if not days:
             return load().consult(rows)
-        return Panel(rows, *(np.concatenate([day[field] for day in days]) for field in _FIELDS))
+        return Panel(rows, *(np.concatenate([day[field] for day in days]) for field in OPINIONS))
 
 
 def day_start(moment: float) -> float:
@@ -52,6 +52,10 @@ def day_start(moment: float) -> float:
     return float(np.floor(moment / DAY_MIN) * DAY_MIN)
 
 
+def _code() -> str:
+    return fingerprint("models", "training")
+
+
 def _consult(load: Callable[[], Population], rows: FeatureTable) -> Arrays:
     panel = load().consult(rows)
-    return {field: getattr(panel, field) for field in _FIELDS}
+    return {field: getattr(panel, field) for field in OPINIONS}

@@ -5,21 +5,34 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from glucast.cohort.manifest import Manifest
 from glucast.errors import GlucastError
 from glucast.features.store import TABLE, Summary, load_features
-from glucast.models.family import PERSISTENCE
+from glucast.models.base import Acquaintance
+from glucast.models.family import BASE, PERSISTENCE
 from glucast.training.calibration import corrected, fit_personal, fit_prior
 from glucast.training.layer import Layer
+from glucast.training.model import load_base
 from glucast.training.opinions import Opinions, day_start
-from glucast.training.population import FINAL, HELD_OUT, PRIOR, join, load_population, persistence_alone, population_key
+from glucast.training.population import (
+    FINAL,
+    HELD_OUT,
+    PRIOR,
+    Population,
+    join,
+    load_population,
+    persistence_alone,
+    population_key,
+)
 from glucast.vocabulary.timeline import lasts, worn_days
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import fingerprint
+from glucast.workspace.log_store import load_log
 from glucast.workspace.memo import Memo
 from glucast.workspace.partitions import partitions
 from glucast.workspace.storage import digest, stored_key, subfolders
@@ -46,17 +59,20 @@ def fit_backtest_layer(workspace: Workspace, patient: str) -> Layer:
     (start, through), member = _unseen_span(manifest, patient), manifest.members.get(patient)
     cut_off = member.cut_off if member else -np.inf
     unseen = load_features(workspace.features / patient, start, through).before(through).take(slice(-_MAX_ROWS, None))
-    grounds = digest(unseen.digest(), through, cut_off, _shared_key(workspace))
+    known = acquaintance(workspace, workspace.validated / patient)
+    grounds = digest(unseen.digest(), through, cut_off, known, _shared_key(workspace))
     with suppress(GlucastError, OSError):  # a short record's new days share a partition with these rows
         if (stored := Layer.load(workspace.patients / patient)).grounds == grounds:
             return stored
-    layer = replace(Layer.load(workspace.population / PRIOR), grounds=grounds)
+    layer = replace(Layer.load(workspace.population / PRIOR), grounds=grounds, acquaintance=known)
     if not _is_enough(worn_days(unseen.origins), workspace):
         return replace(
             layer, trained_through=max(cut_off, min(through, Summary.load(workspace.features / patient).oldest))
         )
     parts = {HELD_OUT: unseen.take(unseen.origins < cut_off), FINAL: unseen.since(cut_off)}
-    panels = [load_population(workspace.population / name).consult(rows) for name, rows in parts.items() if len(rows)]
+    panels = [
+        _population(workspace.population / name, layer).consult(rows) for name, rows in parts.items() if len(rows)
+    ]
     personal = fit_personal(layer, join(panels), workspace.settings.alarms.snooze_min, is_member=member is not None)
     return replace(personal, trained_through=through)
 
@@ -69,7 +85,8 @@ def fit_candidate_layer(workspace: Workspace, patient: str) -> Layer:
     member, summary = Manifest.load(workspace.cohort).members.get(patient), Summary.load(workspace.features / patient)
     settled, through = Layer.load(workspace.patients / patient), summary.newest - workspace.settings.gate.days * DAY_MIN
     if member is None and settled.trained_through > through:  # a newcomer's backtest starts within the gate's days
-        settled = replace(Layer.load(workspace.population / PRIOR), trained_through=summary.oldest)
+        prior = Layer.load(workspace.population / PRIOR)
+        settled = replace(prior, trained_through=summary.oldest, acquaintance=settled.acquaintance)
     seen = max(settled.trained_through, (member and member.gate_from) or -np.inf)
     layer = replace(
         settled, population=population_key(workspace.candidate_population), trained_through=seen, grounds=""
@@ -81,8 +98,8 @@ def fit_candidate_layer(workspace: Workspace, patient: str) -> Layer:
     days = worn_days(rows.origins[(rows.origins >= start) & (rows.origins < through)])
     if not days or not _is_enough(settled.days + days, workspace):
         return layer
-    load = partial(load_population, workspace.candidate_population)
-    panel = Opinions(Memo.of(workspace, patient), summary.newest).of(layer.population, load, rows)
+    load = partial(_population, workspace.candidate_population, layer)
+    panel = Opinions(Memo.of(workspace, patient), summary.newest).of(layer, load, rows)
     layer = corrected(layer, panel.since(start).before(through), days, is_member=member is not None)
     return replace(layer, days=round(settled.days + days, 2), trained_through=max(seen, through))
 
@@ -96,6 +113,17 @@ def fit_persistence_layer(workspace: Workspace, patient: str) -> Layer:
     panel = persistence_alone().consult(table.before(through).take(slice(-_MAX_ROWS, None)))
     layer = fit_prior(PERSISTENCE, (PERSISTENCE,), [panel], workspace.settings.alarms.snooze_min)
     return replace(layer, trained_through=through)
+
+
+def acquaintance(workspace: Workspace, log_folder: Path) -> Acquaintance:
+    """What the population's base knows of whoever has that log."""
+    if not (folder := workspace.population / FINAL / BASE).is_dir():
+        return Acquaintance()
+    return load_base(folder)[0].recognise(load_log(log_folder, ("glucose",)))
+
+
+def _population(folder: Path, layer: Layer) -> Population:
+    return load_population(folder).blind_to(layer.acquaintance.folds)
 
 
 def _unseen_span(manifest: Manifest, patient: str) -> tuple[float, float]:

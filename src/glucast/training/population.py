@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import cast
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -13,7 +16,8 @@ from glucast.errors import GlucastError
 from glucast.features.sets import UNNAMED_SET
 from glucast.features.table import FeatureTable, code_of, stack
 from glucast.models.arrays import FORMAT_VERSION, load_arrays
-from glucast.models.family import PERSISTENCE, Model, find_family
+from glucast.models.base import Base
+from glucast.models.family import BASE, PERSISTENCE, Model, Outlook, find_family
 from glucast.vocabulary.episodes import EVENTS
 from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
 from glucast.workspace.storage import digest, read_json, stored_key, subfolders, write_json
@@ -22,7 +26,9 @@ from glucast.workspace.storage import digest, read_json, stored_key, subfolders,
 # those are honest. The final models have learnt from all frozen rows, and make the backtest's.
 HELD_OUT, FINAL, PRIOR = "held_out", "final", "prior"
 _INPUTS_FILE = "inputs.json"
-_CHUNK_ROWS = 4096
+_CHUNK_ROWS = 1024
+_in_use: WeakValueDictionary[tuple[Path, str], Population] = WeakValueDictionary()  # however many patients serve from
+_loading = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +37,11 @@ class Panel:
 
     rows: FeatureTable
     changes: Floats  # origins × horizons × families
-    spreads: Floats  # the mean of the families that have one, else NaN; so too the next
+    spreads: Floats  # the mean of the workspace's own families that have one, else NaN; so too the next
     log_odds: Floats
+    base_spreads: Floats  # these three are NaN without a base
+    base_log_odds: Floats
+    night: Floats
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -45,11 +54,14 @@ class Panel:
         return replace(self.take(self.rows.origins < boundary), rows=self.rows.before(boundary))
 
     def take(self, chosen: Bools | Ints | slice) -> Panel:
-        return Panel(self.rows.take(chosen), self.changes[chosen], self.spreads[chosen], self.log_odds[chosen])
+        return Panel(self.rows.take(chosen), *(getattr(self, name)[chosen] for name in OPINIONS))
+
+
+OPINIONS = tuple(field.name for field in fields(Panel)[1:])
 
 
 def join(panels: Sequence[Panel]) -> Panel:
-    opinions = (np.concatenate([getattr(p, name) for p in panels]) for name in ("changes", "spreads", "log_odds"))
+    opinions = (np.concatenate([getattr(p, name) for p in panels]) for name in OPINIONS)
     return Panel(stack([panel.rows for panel in panels]), *opinions)
 
 
@@ -62,15 +74,25 @@ class Population:
     def consult(self, rows: FeatureTable) -> Panel:
         for feature_set in self.feature_sets:
             rows.require(feature_set)
-        changes = np.empty((len(rows), len(HORIZONS_MIN), len(self.models)), np.float32)
-        spreads, log_odds = np.empty((*changes.shape[:2], 2), np.float32), np.empty((len(rows), len(EVENTS)))
-        for start in range(0, len(rows), _CHUNK_ROWS):
-            chunk = slice(start, start + _CHUNK_ROWS)
-            outlooks = [model.forecast(rows.take(chunk)) for model in self.models.values()]
-            changes[chunk] = np.stack([each.changes for each in outlooks], axis=2)
-            spreads[chunk] = _mean_of_known([each.spreads for each in outlooks])
-            log_odds[chunk] = _mean_of_known([each.log_odds for each in outlooks])
-        return Panel(rows, changes, spreads, log_odds)
+        if len(rows) > _CHUNK_ROWS:
+            chunks = (self.consult(rows.take(slice(at, at + _CHUNK_ROWS))) for at in range(0, len(rows), _CHUNK_ROWS))
+            opinions = zip(*([getattr(chunk, name) for name in OPINIONS] for chunk in chunks), strict=True)
+            return Panel(rows, *map(np.concatenate, opinions))
+        outlooks = {family: model.forecast(rows) for family, model in self.models.items()}
+        changes = np.stack([each.changes for each in outlooks.values()], axis=2, dtype=np.float32)
+        base = [outlooks.pop(BASE)] if BASE in outlooks else []
+        shapes = {"spreads": (len(rows), len(HORIZONS_MIN), 2), "log_odds": (len(rows), len(EVENTS))}
+        spreads, log_odds, base_spreads, base_log_odds = (
+            _mean_of_known(some, *each) for some in (outlooks.values(), base) for each in shapes.items()
+        )
+        night = _mean_of_known(base, "night", (len(rows),))
+        return Panel(rows, changes, spreads, log_odds, base_spreads, base_log_odds, night)
+
+    def blind_to(self, folds: Sequence[int]) -> Population:
+        """For someone whom the base has learnt from."""
+        if not folds:
+            return self
+        return replace(self, models=self.models | {BASE: cast(Base, self.models[BASE]).blind_to(folds)})
 
 
 def population_key(folder: Path) -> str:
@@ -78,10 +100,13 @@ def population_key(folder: Path) -> str:
 
 
 def save_family(model: Model, rows: FeatureTable, folder: Path) -> None:
-    """One family's model, with the name of the set and the codes of the patients that it learnt from."""
     model.save(folder)
-    about = {"feature_set": rows.feature_set, "patients": np.unique(rows.patient_code).tolist()}
-    write_json(folder / _INPUTS_FILE, about, FORMAT_VERSION)
+    save_inputs(folder, rows.feature_set, np.unique(rows.patient_code).tolist())
+
+
+def save_inputs(folder: Path, feature_set: str, patients: list[int]) -> None:
+    """Beside a family's model: the name of the set, and the codes of the workspace's patients, that it learnt from."""
+    write_json(folder / _INPUTS_FILE, {"feature_set": feature_set, "patients": patients}, FORMAT_VERSION)
 
 
 def has_learnt_from(folder: Path, patient: str) -> bool:
@@ -103,7 +128,8 @@ def load_population(folder: Path) -> Population:
     """`folder` holds a folder a family. A process loads each population once."""
     if not subfolders(folder):
         raise GlucastError(f"{folder} holds no models: run `dvc repro`.")
-    return _load(folder, population_key(folder))
+    with _loading:
+        return _load(folder, population_key(folder))
 
 
 def persistence_alone() -> Population:
@@ -112,17 +138,22 @@ def persistence_alone() -> Population:
 
 @lru_cache(maxsize=4)
 def _load(folder: Path, key: str) -> Population:
-    models = {family: find_family(family).load(folder / family) for family in subfolders(folder)}
-    return Population(key, models, frozenset(_feature_set(folder / family / _INPUTS_FILE) for family in models))
+    if (population := _in_use.get((folder, key))) is None:
+        models = {family: find_family(family).load(folder / family) for family in subfolders(folder)}
+        feature_sets = frozenset(_feature_set(folder / family / _INPUTS_FILE) for family in models)
+        population = _in_use[folder, key] = Population(key, models, feature_sets)
+    return population
 
 
 def _feature_set(path: Path) -> str:
     return read_json(path, FORMAT_VERSION)["feature_set"] if path.exists() else UNNAMED_SET
 
 
-def _mean_of_known(opinions: list[Floats | None]) -> Floats | float:
-    given = np.array([opinion for opinion in opinions if opinion is not None])
+def _mean_of_known(outlooks: Iterable[Outlook], part: str, shape: tuple[int, ...]) -> Floats:
+    given = np.array([opinion for each in outlooks if (opinion := getattr(each, part)) is not None], np.float32)
     if not len(given):
-        return np.nan
-    count = np.isfinite(given).sum(axis=0)
-    return np.nansum(given, axis=0) / np.where(count, count, np.nan)
+        return np.full(shape, np.nan, np.float32)
+    known = np.isfinite(given)
+    return np.where(known, given, 0).sum(axis=0) / np.where(
+        known.any(axis=0), known.sum(axis=0, dtype=np.float32), np.nan
+    )

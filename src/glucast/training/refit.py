@@ -9,11 +9,12 @@ from functools import partial
 from pathlib import Path
 
 from glucast.cohort.rows import RECENT, cohort_key, member_rows, weighted
-from glucast.models.family import ENSEMBLE, FAMILIES, Effort, find_family
+from glucast.models.family import BASE, ENSEMBLE, FAMILIES, Effort, find_family
 from glucast.running.compute import open_executor
 from glucast.running.executor import Executor
 from glucast.running.refresh import refresh
 from glucast.terminal.console import say
+from glucast.training.model import keep_base
 from glucast.training.personal import fit_candidate_layer
 from glucast.training.population import FINAL, population_key, save_family
 from glucast.tuning.best import load_tuned
@@ -42,6 +43,8 @@ def _train_population(workspace: Workspace, executor: Executor) -> None:
     keys = {family: digest(stored_key(final / family), rows) for family in FAMILIES if family in subfolders(final)}
     recover(folder)
     keep_only(folder, keys)
+    if keys.pop(BASE, None):
+        keep_base(final / BASE, folder)
     stale = [(family, key) for family, key in keys.items() if stored_key(folder / family) != key]
     executor.map(partial(_train_family, workspace), stale, "Candidates' population models")
 

@@ -2,87 +2,127 @@
 
 from __future__ import annotations
 
-import sqlite3
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from functools import partial
-from pathlib import Path
 
+import numpy as np
 import optuna
 import pandas as pd
-from optuna.trial import FrozenTrial, TrialState
 
 from glucast.cohort.rows import cohort_key
-from glucast.models.family import FAMILIES, PERSISTENCE, check_families
+from glucast.models.family import FAMILIES, check_families
 from glucast.running.compute import open_executor
+from glucast.running.executor import Executor
 from glucast.terminal.console import say
 from glucast.tuning.best import save_tuned
-from glucast.tuning.trial import Ground, Task, run_trial
+from glucast.tuning.rounds import Search, Searches, Verdict, is_clear_win
+from glucast.tuning.space import Params, defaults_of, space_of
+from glucast.tuning.trial import SETTINGS, Ground, run_in_full, run_trial
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import stage_fingerprint
 from glucast.workspace.storage import atomic_folder, digest, recover
 
+_SEEDS = 2
+
 
 def run(workspace: Workspace) -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    settings, batch = workspace.settings.tune, workspace.settings.tune.batch
-    check_families(settings.trials, "tune.trials")
-    wanted = {name: settings.trials[name] for name in FAMILIES if settings.trials.get(name) and name != PERSISTENCE}
-    ground = Ground(
-        workspace.root, cohort_key(workspace.cohort), settings.rows, settings.epochs, workspace.settings.seed
-    )
-    key = digest(ground.cohort_key, ground.rows, ground.epochs, ground.seed, batch, stage_fingerprint("tune"))
-    with ExitStack() as stack:
-        storage = _open_storage(workspace.searches, key)
-        stack.callback(storage.engine.dispose)
-        searches = {name: optuna.create_study(storage=storage, study_name=name, load_if_exists=True) for name in wanted}
-        executor = stack.enter_context(open_executor(workspace))
-        last = max(wanted.values(), default=0)
-        for first in range(0, last, batch):
-            tasks = [
-                Task(name, number, search.trials[:first])
-                for name, search in searches.items()
-                for number in range(len(search.trials), min(first + batch, wanted[name]))
-            ]
-            trials = executor.map(partial(run_trial, ground), tasks, f"Tuning, trial {first + 1} of {last}")
-            for task, trial in zip(tasks, trials, strict=True):
-                searches[task.family].add_trial(trial)
-        _conclude(workspace, {name: search.trials[: wanted[name]] for name, search in searches.items()})
+    settings, tune = workspace.settings, workspace.settings.tune
+    for name in ("trials", "defaults", "spaces"):
+        check_families(getattr(tune, name), f"tune.{name}")
+    best = {family: defaults_of(family, tune) for family in tune.defaults}
+    spaces = {
+        name: space_of(name, tune) for name in FAMILIES if tune.trials.get(name) and name in settings.train.families
+    }
+    wanted = {name: tune.trials[name] for name, space in spaces.items() if space}
+    budgets = tune.rows, tune.epochs, settings.train.epochs, settings.seed
+    ground = Ground(workspace.root, cohort_key(workspace.cohort), *budgets)
+    shared = ground.cohort_key, budgets, tune.batch, stage_fingerprint("tune")
+    with closing(Searches(workspace.searches)) as stored, open_executor(workspace) as executor:
+        searches = []
+        for name in wanted:
+            defaults = defaults_of(name, tune)
+            searches.append(stored.open(name, digest(shared, spaces[name], defaults), spaces[name], defaults))
+        _try(ground, searches, wanted, tune.batch, executor)
+        _confirm(ground, searches, wanted, executor)
+        save_tuned(workspace.tuned, best | {each.family: each.round.winner.user_attrs[SETTINGS] for each in searches})
+        _report(workspace, searches, wanted)
 
 
-def _open_storage(folder: Path, key: str) -> optuna.storages.RDBStorage:
-    """Searches on other rows, code or settings are dropped. A new database is set up aside, as that is not atomic."""
-    recover(folder.parent)
-    if not (folder / f"{key}.db").exists():
-        with atomic_folder(folder) as empty:
-            _storage(empty / f"{key}.db").engine.dispose()
-    return _storage(folder / f"{key}.db")
+def _try(ground: Ground, searches: Sequence[Search], wanted: Mapping[str, int], batch: int, executor: Executor) -> None:
+    """The incumbent runs alone, because all others are measured by it."""
+    last = max(wanted.values(), default=0)
+    for first, end in [(0, 1), *((first, first + batch) for first in range(1, last, batch))]:
+        numbered = [
+            (search, number)
+            for search in searches
+            for number in range(len(search.round.study.trials), min(end, wanted[search.family]))
+        ]
+        tasks = [search.task(number, first) for search, number in numbered]
+        trials = executor.map(partial(run_trial, ground), tasks, f"Tuning, trial {first + 1} of {last}")
+        for (search, _), trial in zip(numbered, trials, strict=True):
+            search.round.study.add_trial(trial)
 
 
-def _storage(path: Path) -> optuna.storages.RDBStorage:
-    # A creator, because a workspace's path may hold characters that mean something in a URL.
-    return optuna.storages.RDBStorage("sqlite:///searches", engine_kwargs={"creator": partial(sqlite3.connect, path)})
+def _confirm(ground: Ground, searches: Sequence[Search], wanted: Mapping[str, int], executor: Executor) -> None:
+    """Short trials favour what learns fast. So the best meets the incumbent in full, for as long as it stays ahead."""
+    verdicts = {}
+    for search in searches:
+        trials, earlier = wanted[search.family], search.round.verdict
+        challenger = search.round.best_challenger(trials)
+        if earlier and earlier.challenger == challenger:
+            search.round.conclude(Verdict(trials, challenger, earlier.incumbent_errors, earlier.challenger_errors))
+        else:
+            verdicts[search.family] = search, Verdict(trials, challenger, [], [])
+    for seed in range(_SEEDS):
+        running = [
+            (search, verdict)
+            for search, verdict in verdicts.values()
+            if verdict.challenger and (not seed or is_clear_win(verdict.challenger_errors, verdict.incumbent_errors))
+        ]
+        tasks = [
+            (search.family, search.round.study.trials[number].user_attrs[SETTINGS], seed)
+            for search, verdict in running
+            for number in (0, verdict.challenger)
+        ]
+        errors = iter(executor.map(partial(run_in_full, ground), tasks, f"Confirming, seed {seed + 1}"))
+        for _, verdict in running:
+            verdict.incumbent_errors.append(next(errors))
+            verdict.challenger_errors.append(next(errors))
+    for search, verdict in verdicts.values():
+        search.round.conclude(verdict)
 
 
-def _conclude(workspace: Workspace, trials: dict[str, list[FrozenTrial]]) -> None:
-    best = {}
-    for family, tried in trials.items():
-        if complete := [trial for trial in tried if trial.state == TrialState.COMPLETE]:
-            best[family] = min(complete, key=lambda trial: trial.values)
-            pruned = sum(trial.state == TrialState.PRUNED for trial in tried)
-            say(f"{family}: at best {best[family].value:.3f} × persistence in {len(tried)} trials ({pruned} pruned).")
-    save_tuned(workspace.tuned, {family: trial.params for family, trial in best.items()})
-    rows = [
-        (family, trial.number, trial.state.name.lower(), trial.value, trial is best.get(family), _spelt(trial))
-        for family, tried in trials.items()
-        for trial in tried
-    ]
+def _report(workspace: Workspace, searches: Sequence[Search], wanted: Mapping[str, int]) -> None:
+    rows = []
+    for search in searches:
+        verdict, tried = search.round.verdict, search.round.study.trials[: wanted[search.family]]
+        assert verdict is not None
+        errors = {0: verdict.incumbent_errors, verdict.challenger: verdict.challenger_errors}
+        in_full = {number: float(np.mean(each)) for number, each in errors.items() if each}
+        for trial in tried:
+            outcome = trial.state.name.lower(), trial.value, in_full.get(trial.number)
+            chosen = trial.number == search.round.winner.number
+            rows.append((search.family, trial.number, *outcome, chosen, _spelt(trial.user_attrs[SETTINGS])))
+        count = f"{len(tried)} trial{'s' * (len(tried) > 1)}" + (
+            f", and {len(search.remembered)} from before" if search.remembered else ""
+        )
+        say(f"{search.family}: {count}. {_outcome(verdict, in_full)}")
     recover(workspace.results)
     with atomic_folder(workspace.tuning) as folder:
-        table = pd.DataFrame(rows, columns=["family", "trial", "state", "relative_error", "best", "settings"])
-        table.to_csv(folder / "trials.csv", index=False, float_format="%.5f")
+        columns = ["family", "trial", "state", "relative_error", "error_in_full", "best", "settings"]
+        pd.DataFrame(rows, columns=columns).to_csv(folder / "trials.csv", index=False, float_format="%.5f")
 
 
-def _spelt(trial: FrozenTrial) -> str:
+def _outcome(verdict: Verdict, in_full: Mapping[int, float]) -> str:
+    if not verdict.challenger:
+        return "None beat the settings in use."
+    errors = f"{in_full[verdict.challenger]:.4f} × persistence against {in_full[0]:.4f}"
+    return f"New settings win: {errors}." if verdict.replaces else f"The settings stay: in full, the best had {errors}."
+
+
+def _spelt(settings: Params) -> str:
     return ", ".join(
-        f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}" for name, value in trial.params.items()
+        f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}" for name, value in settings.items()
     )

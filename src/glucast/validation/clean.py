@@ -10,7 +10,7 @@ import pandas as pd
 
 from glucast.validation.flags import FLAT_LINE, INTERPOLATED, flag_readings
 from glucast.validation.rules import EARLIEST_YEAR, LATEST_YEAR, RULES
-from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.logs import PatientLog, column, times_of
 from glucast.vocabulary.timeline import distance_min
 from glucast.vocabulary.units import DAY_MIN, Bools, Floats
 from glucast.workspace.settings import ValidateSettings
@@ -49,7 +49,7 @@ class _Verdicts:
     """The first reason against a row stands. A live forecast waits for these checks, so they work on plain arrays."""
 
     def __init__(self, table: pd.DataFrame) -> None:
-        self.table, self.times = table, minutes(table["time"])
+        self.table, self.times = table, times_of(table)
         self.open = np.ones(len(table), bool)
         self._against: list[tuple[Bools, str]] = []
 
@@ -61,7 +61,7 @@ class _Verdicts:
         rows = np.flatnonzero(self.open)
         if not self.open.all() or (np.diff(self.times) < 0).any():
             return self.table.take(rows[np.argsort(self.times[rows], kind="stable")]).reset_index(drop=True)
-        return self.table.reset_index(drop=True)
+        return self.table.reset_index(drop=True) if len(rows) else self.table.copy(deep=False)
 
     def set_aside(self) -> pd.DataFrame:
         reasons = np.full(len(self.table), "", dtype=object)
@@ -93,20 +93,20 @@ def _judge(log: PatientLog, now: pd.Timestamp, copied: Sequence[CopiedStretch]) 
 def _kept(log: PatientLog, judged: dict[str, _Verdicts], settings: ValidateSettings) -> PatientLog:
     kept = {name: verdicts.kept() for name, verdicts in judged.items()}
     glucose = kept["glucose"]
-    flags = flag_readings(minutes(glucose["time"]), glucose["mgdl"].to_numpy(), settings.flat_line_min)
+    flags = flag_readings(times_of(glucose), column(glucose, "mgdl"), settings.flat_line_min)
     glucose["flag"] = _FLAGS.take((flags == FLAT_LINE) + 2 * (flags == INTERPOLATED))  # quicker than typing each
     return log.with_tables(kept)
 
 
 def _check_values(name: str, verdicts: _Verdicts) -> None:
     rules, table = RULES[name], verdicts.table
-    if rules.kinds and not set((kinds := table["kind"].array).unique()) <= set(rules.kinds):
+    if rules.kinds and not set((kinds := column(table, "kind")).unique()) <= set(rules.kinds):
         verdicts.add(kinds == "fingerstick", "fingerstick")
         verdicts.add(~kinds.isin(rules.kinds), "unknown kind")
-    values = {column: table[column].to_numpy() for column in {*rules.needs_one_of, *rules.ranges}}
-    verdicts.add(np.logical_and.reduce([np.isnan(values[column]) for column in rules.needs_one_of]), "no value")
-    for column, (lowest, highest) in rules.ranges.items():
-        verdicts.add((values[column] < lowest) | (values[column] > highest), IMPOSSIBLE_VALUE)
+    values = {each: column(table, each) for each in {*rules.needs_one_of, *rules.ranges}}
+    verdicts.add(np.logical_and.reduce([np.isnan(values[each]) for each in rules.needs_one_of]), "no value")
+    for each, (lowest, highest) in rules.ranges.items():
+        verdicts.add((values[each] < lowest) | (values[each] > highest), IMPOSSIBLE_VALUE)
 
 
 def _check_repeats(name: str, verdicts: _Verdicts) -> None:
@@ -120,8 +120,8 @@ def _check_repeats(name: str, verdicts: _Verdicts) -> None:
     rows, groups = rows[crowded], np.cumsum(~again[crowded])
     unique, repeats = RULES[name].unique, []
     for columns in (unique, set(verdicts.table) - set(unique)):
-        for column in set(columns) - {"time"}:
-            codes, _ = verdicts.table[column].array.take(rows).factorize(use_na_sentinel=False)
+        for each in set(columns) - {"time"}:
+            codes, _ = pd.factorize(column(verdicts.table, each).take(rows), use_na_sentinel=False)
             groups, _ = pd.factorize(groups * len(rows) + codes)
         repeated = np.zeros_like(verdicts.open)
         repeated[rows[1:]] = groups[1:] <= np.maximum.accumulate(groups)[:-1]  # groups are numbered as they appear

@@ -54,13 +54,13 @@ def make_table(name: str, columns: Mapping[str, Any] | pd.DataFrame | None = Non
     if strangers := set(given) - set(types):
         raise ValueError(f"the {name} table has no column {sorted(strangers)}")
     if any(isinstance(values, pd.Series) for values in given.values()):  # these line up by their index
-        given = {column: values.array for column, values in pd.DataFrame(given).items()}
+        given = {each: values.array for each, values in pd.DataFrame(given).items()}
     time = pd.Series(given["time"], copy=True).astype(TIME).array
     blanks = _BLANK | ({"kind": "sensor"} if name == "glucose" else {})
     others = {
-        column: _typed(given.get(column, blanks.get(column, blanks.get(kind))), kind, len(time))
-        for column, kind in types.items()
-        if column != "time"
+        each: _typed(given.get(each, blanks.get(each, blanks.get(kind))), kind, len(time))
+        for each, kind in types.items()
+        if each != "time"
     }
     return pd.DataFrame({"time": time, **others}, copy=False)
 
@@ -74,9 +74,21 @@ def _typed(values: Any, kind: str, length: int) -> Any:
     return np.array(values if isinstance(values, np.ndarray) else pd.Series(values).astype(kind), kind)
 
 
-def minutes(times: pd.Series | pd.DatetimeIndex) -> Floats:
+def column(table: pd.DataFrame, name: str) -> Any:
+    """Its array, to read and not to change. `table[name]` builds a Series, which was half of a live forecast's time."""
+    if shortcut := getattr(table, "_get_column_array", None):
+        return shortcut(table.columns.get_loc(name))
+    return table[name].to_numpy() if isinstance(table[name].dtype, np.dtype) else table[name].array
+
+
+def times_of(table: pd.DataFrame) -> Floats:
+    return minutes(column(table, "time"))
+
+
+def minutes(times: pd.Series | pd.DatetimeIndex | pd.arrays.DatetimeArray) -> Floats:
     """Minutes since 1970 UTC: the clock of all numerical code."""
-    stamps = times.array if isinstance(times, pd.Series) and times.dtype.kind == "M" else pd.DatetimeIndex(times)
+    stamps = times.array if isinstance(times, pd.Series) else times
+    stamps = stamps if isinstance(stamps, pd.arrays.DatetimeArray) else pd.DatetimeIndex(stamps)
     return (stamps if stamps.unit == "us" else stamps.as_unit("us")).asi8 / 60e6
 
 
@@ -85,9 +97,11 @@ def timestamps(minutes_since_1970: Floats) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.round(np.asarray(minutes_since_1970) * 60e6).astype(np.int64).view("M8[us]"), tz="UTC")
 
 
-def labelled(column: pd.Series, label: str) -> Bools:
-    """`column == label`, in a fraction of the time for a short column."""
-    labels = pa.array(column.array, pa.large_string())
+def labelled(table: pd.DataFrame, name: str, label: str) -> Bools:
+    """`table[name] == label`, in a fraction of the time for a short table."""
+    if not len(table):
+        return np.zeros(0, bool)
+    labels = pa.array(column(table, name), pa.large_string())
     return np.asarray(pc.equal(labels, pa.scalar(label, labels.type)), bool)
 
 
@@ -121,7 +135,7 @@ class PatientLog:
 
     def between(self, first_min: float, end_min: float) -> PatientLog:
         """Of a log that is sorted by time, the rows from `first_min` and before `end_min`."""
-        edges = {name: minutes(table["time"]).searchsorted([first_min, end_min]) for name, table in self.tables.items()}
+        edges = {name: times_of(table).searchsorted([first_min, end_min]) for name, table in self.tables.items()}
         return self.with_tables({name: table[slice(*edges[name])] for name, table in self.tables.items()})
 
     def until(self, moment: pd.Timestamp) -> PatientLog:

@@ -6,7 +6,7 @@ Every workspace's dvc.yaml names files of data/code. So a name is never dropped,
 from functools import cache
 from pathlib import Path
 
-from glucast.workspace.storage import digest, file_digest
+from glucast.workspace.storage import digest, file_digest, stored_key
 
 _ROOT = Path(__file__).parents[1]
 _SHARED = "vocabulary"
@@ -20,6 +20,7 @@ _FOLDERS_OF_STAGES = {
     "train": ("cohort", "models", "training"),
     "evaluate": ("evaluation",),
     "refit": ("models", "training"),
+    "base": ("features", "models", "training", "evaluation", "base"),
 }
 _FOLDERS_OF_EVERY_STUDY = ("features", "models", "evaluation", "studies")
 
@@ -53,7 +54,9 @@ def folders_by_name() -> dict[str, tuple[str, ...]]:
     return _FORMER_NAMES | _FOLDERS_OF_STAGES | of_studies
 
 
-def write_fingerprints(folder: Path) -> None:
+def write_fingerprints(folder: Path, base: Path) -> None:
+    """Training also depends on the base model, which may lie anywhere."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, folders in folders_by_name().items():
-        (folder / name).write_text(fingerprint(*folders) + "\n")
+        of_base = f"{stored_key(base)}\n" if folders == _FOLDERS_OF_STAGES["train"] else ""
+        (folder / name).write_text(f"{fingerprint(*folders)}\n{of_base}")

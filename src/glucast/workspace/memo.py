@@ -20,7 +20,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from glucast.workspace.layout import Workspace
-from glucast.workspace.storage import atomic_file
+from glucast.workspace.storage import atomic_file, write_bytes
 
 Arrays = dict[str, np.ndarray]
 
@@ -44,7 +44,7 @@ class Memo:
             if kept.pop("_key").tobytes() == key.encode():
                 return kept
         arrays = {field: np.ascontiguousarray(values) for field, values in compute().items()}
-        self._write(name, save(arrays | {"_key": np.frombuffer(key.encode(), np.uint8)}))
+        write_bytes(self.folder / name, save(arrays | {"_key": np.frombuffer(key.encode(), np.uint8)}))
         return arrays
 
     def values(
@@ -58,7 +58,7 @@ class Memo:
         fresh = compute(stale) if stale else {}
         now = {each: [key, fresh[each]] if each in fresh else kept[each] for each, key in keys.items()}
         if stale or len(now) != len(kept):
-            self._write(name, orjson.dumps(now))
+            write_bytes(self.folder / name, orjson.dumps(now))
         return {each: value for each, (_, value) in now.items()}
 
     def gathered(self, name: str, keys: Mapping[str, str], read: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
@@ -70,6 +70,8 @@ class Memo:
                 each for each, key in orjson.loads(kept.schema.metadata[b"keys"]).items() if keys.get(each) == key
             }
             tables.append((rows := kept.to_pandas())[rows["patient"].isin(current)])
+            if len(current) == len(keys) == len(orjson.loads(kept.schema.metadata[b"keys"])):
+                return rows
         tables += [read(patient).assign(patient=patient) for patient in keys if patient not in current]
         whole = pd.concat([each for each in tables if len(each)] or tables[-1:])
         whole = whole.sort_values("patient", kind="stable", ignore_index=True)
@@ -84,7 +86,3 @@ class Memo:
         for path in self.folder.glob(pattern):
             if not keep(path.name):
                 path.unlink(missing_ok=True)
-
-    def _write(self, name: str, content: bytes) -> None:
-        with atomic_file(self.folder / name) as path:
-            path.write_bytes(content)

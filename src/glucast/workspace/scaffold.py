@@ -5,10 +5,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import tzlocal
-
 from glucast.errors import GlucastError
 from glucast.workspace import Workspace
+from glucast.workspace.settings import local_zone
 from glucast.workspace.template import template_files
 
 _THIN_AFTER_DAYS = 7
@@ -26,7 +25,7 @@ def create_workspace(folder: Path) -> Workspace:
     workspace.raw.mkdir(parents=True)
     params = workspace.params.read_text(encoding="utf-8")
     # Thinning is no default, so that an existing workspace keeps what it has.
-    for key, value in {"timezone": _local_zone(), "thin_after_days": _THIN_AFTER_DAYS}.items():
+    for key, value in {"timezone": local_zone(), "thin_after_days": _THIN_AFTER_DAYS}.items():
         params = re.sub(rf"(?m)^( *{key}): \S+", rf"\1: {value}", params)
     workspace.params.write_text(params, encoding="utf-8")
     # `dvc exp run` and `dvc metrics diff` need a first commit, and the user may have no Git identity yet.
@@ -36,10 +35,3 @@ def create_workspace(folder: Path) -> Workspace:
         if done.returncode:
             raise GlucastError(f"Git failed in {folder} ({done.stderr.strip()}): mend that and use a new folder.")
     return workspace
-
-
-def _local_zone() -> str:
-    try:
-        return tzlocal.get_localzone_name() or "UTC"
-    except (LookupError, ValueError):
-        return "UTC"

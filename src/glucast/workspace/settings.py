@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -22,6 +23,7 @@ from pydantic import (
 from glucast.errors import GlucastError
 from glucast.vocabulary.units import GlucoseUnit
 from glucast.workspace.new_settings import with_defaults
+from glucast.workspace.template import template_folder
 
 
 def known_zone(name: str) -> str:
@@ -30,6 +32,16 @@ def known_zone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         raise ValueError(f"{name!r} is not a time zone: use an IANA name such as Europe/London") from None
     return name
+
+
+def local_zone() -> str:
+    """This computer's."""
+    import tzlocal
+
+    try:
+        return known_zone(tzlocal.get_localzone_name() or "UTC")
+    except (LookupError, ValueError):
+        return "UTC"
 
 
 Zone = Annotated[str, AfterValidator(known_zone)]
@@ -56,17 +68,33 @@ class CohortSettings(Section):
     revision: int = 0
 
 
+@cache
+def _own_spaces() -> dict[str, Any]:
+    return read_yaml(template_folder() / "params.yaml")["tune"]["spaces"]
+
+
+class Choice(Section):
+    one_of: list[float | str] = Field(min_length=1)
+
+
 class TuneSettings(Section):
     rows: int = Field(default=50_000, ge=200)
     epochs: PositiveInt = 3
     batch: PositiveInt = 1
-    trials: dict[str, NonNegativeInt] = Field(default={"ridge": 6, "trees": 4, "forest": 3, "ffnn": 6, "lstm": 3})
+    trials: dict[str, NonNegativeInt] = Field(
+        default={"ridge": 6, "trees": 4, "forest": 3, "ffnn": 10, "lstm": 6, "conv": 10}
+    )
+    defaults: dict[str, dict[str, float | str]] = Field(default={})
+    spaces: dict[str, dict[str, tuple[float, float] | Choice]] = Field(
+        default_factory=_own_spaces, validate_default=True
+    )
 
 
 class TrainSettings(Section):
-    families: tuple[str, ...] = Field(default=("ridge", "trees", "forest", "ffnn", "lstm"), min_length=1)
+    families: tuple[str, ...] = Field(default=("ridge", "trees", "conv", "loop"), min_length=1)
     epochs: PositiveInt = 4
     personal_min_days: PositiveFloat = 2.0
+    base: str | None = None
 
 
 class AlarmSettings(Section):
@@ -87,6 +115,7 @@ class MealSettings(Section):
 class ForecastSettings(Section):
     max_age_min: PositiveInt = 20
     watch_every_s: PositiveFloat = 60.0
+    keep_days: float = Field(default=14.0, ge=1)
 
 
 class NightlySettings(Section):
@@ -105,7 +134,7 @@ class Settings(Section):
     compute: ComputeSettings = ComputeSettings()
     validation: ValidateSettings = Field(default=ValidateSettings(), alias="validate")
     cohort: CohortSettings = CohortSettings()
-    tune: TuneSettings = TuneSettings()
+    tune: TuneSettings = Field(default_factory=TuneSettings)
     train: TrainSettings = TrainSettings()
     alarms: AlarmSettings = AlarmSettings()
     gate: GateSettings = GateSettings()

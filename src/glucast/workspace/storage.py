@@ -56,6 +56,18 @@ def atomic_file(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic_file(path) as partial:
+        partial.write_bytes(content)
+
+
+def copy_files(source: Path, target: Path) -> None:
+    """Their content alone: an installed package's files, or DVC's, may be read-only."""
+    for path in (path for path in source.rglob("*") if path.is_file()):
+        (target / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, target / path.relative_to(source))
+
+
 def leftovers(path: Path) -> list[Path]:
     """What killed writers of this one file left beside it."""
     return list(path.parent.glob(f".{path.name}.*{_PARTIAL}"))

@@ -3,8 +3,9 @@ import shutil
 import pytest
 
 from glucast.errors import GlucastError
+from glucast.readers.current.logs import RawLogs
+from glucast.readers.current.roster import Roster
 from glucast.readers.ingest import survey
-from glucast.readers.ingest.newest import read_patient
 from glucast.readers.ingest.record import load_ingest_record
 from glucast.workspace.log_store import load_log
 from glucast.workspace.storage import subfolders
@@ -117,4 +118,4 @@ def test_a_damaged_cache_costs_only_time(workspace):
 def test_a_live_read_sees_new_files_and_outlasts_a_broken_one(workspace):
     write(workspace.raw / "ash/later.csv", csv(trace("2024-03-13 02:00")))
     write(workspace.raw / "ash/log.csv", b"\0" * 999)
-    assert read_patient(workspace, "ash").glucose["mgdl"].tolist() == trace(rows=72)["glucose"].tolist()
+    assert RawLogs(Roster(workspace), "ash").read().log.glucose["mgdl"].tolist() == trace(rows=72)["glucose"].tolist()

@@ -20,7 +20,7 @@ def test_a_patients_rows_are_split_70_10_20_in_order():
 
 
 def test_no_prospective_target_reaches_into_the_next_block(tmp_path):
-    patient = Patient("ash", tmp_path, tmp_path)
+    patient = Patient("ash", tmp_path)
     vars(patient).update(origins=ROWS["origin"].to_numpy(), log=SimpleNamespace(test_from_min=None))
     fold = folds.before_backtest(patient, ROWS)
     assert fold.test.tolist() == list(range(800, 1000))

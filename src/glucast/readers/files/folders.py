@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from glucast.readers.files.limits import MAX_FOLDER_DEPTH
 from glucast.workspace.storage import digest, subfolders
 
 SETTINGS_FILE = "source.yaml"
+POSTED_FOLDER, PULLED_FOLDER = "_posted", "nightscout"
 _STRAY = re.compile(
     r"\..*|~\$.*|__MACOSX|Thumbs\.db|desktop\.ini|Icon\r|(README|LICEN[CS]E|COPYING|CITATION|SHA256SUMS)([._ -].*)?"
     r"|.*\.(md|rst|cff|bib|ya?ml|pdf|rtf|docx?|html?|jpe?g|png|gif|heic|svg|py|r|ipynb|lnk|url|dvc|bak|swp"
@@ -43,14 +44,28 @@ def walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
             yield path
 
 
+def data_files(folder: Path, names: Iterable[str]) -> Iterator[Path]:
+    """Those of the named files that `walk` would give."""
+    for name in sorted(map(Path, names)):
+        if not (is_stray(name.name) or any(map(_STRAY_FOLDER.fullmatch, name.parts))) and (folder / name).is_file():
+            yield folder / name
+
+
 def write_link_state(raw: Path, target: Path) -> None:
-    """Sums up the files behind linked folders, which DVC does not look into, as a dependency of `ingest`."""
+    """Sums up the files behind linked folders, which DVC does not look into, as a dependency of `ingest`.
+
+    So too those that the service writes. DVC looks at a dependency after the stage, so it would take rows that arrive
+    during `ingest` for read.
+    """
     state = []
     for source in subfolders(raw):
         try:
-            for path in (raw / source / SETTINGS_FILE, *walk(raw / source)):
-                if path.exists() and path.parent.resolve() != raw.resolve() / path.parent.relative_to(raw):
-                    state.append((str(path.relative_to(raw)), path.stat().st_size, path.stat().st_ctime_ns))
+            for path in filter(Path.exists, (raw / source / SETTINGS_FILE, *walk(raw / source))):
+                within = path.relative_to(raw)
+                if path.parent.resolve() != raw.resolve() / within.parent:
+                    state.append((str(within), path.stat().st_size, path.stat().st_ctime_ns))
+                elif within.parts[1] in (POSTED_FOLDER, PULLED_FOLDER):
+                    state.append((str(within), path.stat().st_size, 0))
         except OSError:
             state.append((source, 0, 0))  # `ingest` names the cause
     target.write_text(digest(state) + "\n")

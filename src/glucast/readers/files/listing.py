@@ -5,11 +5,11 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from glucast.errors import GlucastError
-from glucast.readers.files.folders import is_stray, walk
+from glucast.readers.files.folders import data_files, is_stray, walk
 from glucast.readers.files.limits import (
     MAX_ARCHIVE_DEPTH,
     MAX_ARCHIVE_FILES,
@@ -24,11 +24,14 @@ from glucast.readers.files.raw import DAMAGED_ARCHIVE, RawFile
 _WORKBOOK_PARTS = re.compile(r"xl/workbook\.(xml|bin)|content\.xml")
 
 
-def list_files(path: Path, source: str) -> tuple[list[RawFile], list[Problem]]:
-    """The files of a folder in order of name, or the one file, and the archives that could not be opened."""
+def list_files(path: Path, source: str, only: Iterable[str] | None = None) -> tuple[list[RawFile], list[Problem]]:
+    """The files of a folder in order of name, or the one file, and the archives that could not be opened.
+
+    `only` has paths within the folder, and spares walking it.
+    """
     files: list[RawFile] = []
     problems = []
-    for found in walk(path) if path.is_dir() else [path]:
+    for found in data_files(path, only) if only is not None else walk(path) if path.is_dir() else [path]:
         file = RawFile(found, found.relative_to(path).as_posix() if found != path else found.name)
         try:
             if found.is_dir():

@@ -3,11 +3,11 @@
 from functools import cache
 
 from glucast.errors import GlucastError
-from glucast.readers.formats import datasets, devices
+from glucast.readers.formats import datasets, devices, posted
 from glucast.readers.formats.base import Reader
 from glucast.readers.formats.plain import table as plain
 
-READERS: tuple[Reader, ...] = (*datasets.READERS, *devices.READERS, plain.READER)
+READERS: tuple[Reader, ...] = (posted.READER, *datasets.READERS, *devices.READERS, plain.READER)
 
 
 @cache

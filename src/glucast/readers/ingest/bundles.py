@@ -5,13 +5,14 @@ from __future__ import annotations
 import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from glucast.errors import GlucastError
 from glucast.readers.files.problems import Problem, explain
 from glucast.readers.files.raw import RawFile
+from glucast.readers.formats import posted
 from glucast.readers.formats.base import EVERY_GROUP, Context
 from glucast.readers.formats.plain import table as plain
 from glucast.readers.formats.plain.layout import NO_COLUMNS
@@ -56,6 +57,8 @@ def recognise(source: Source, file: RawFile) -> str | Problem:
     try:
         if file.kind == "text" and not file.head.strip():
             raise GlucastError("it is empty: copy or export it again, or remove it")
+        if posted.READER.recognises(file):  # whatever source.yaml says of the others
+            return posted.READER.name
         told = reader_named(source.settings.format) if source.settings.format else None
         if not told and plain.has_columns(file, source.settings.columns):
             return plain.READER.name
@@ -143,6 +146,12 @@ def make_bundles(source: Source, formats: Mapping[RawFile, str]) -> list[Bundle]
 def last_time_s(log: PatientLog) -> float:
     """How far an export reaches. Readings decide, because typed-in events can have a wrong year."""
     return next(table["time"].max().timestamp() for table in log.tables.values() if len(table))
+
+
+def lacks_zone(exports: Iterable[tuple[Bundle, str]]) -> bool:
+    """Whether the default zone has stood in for a patient's. What is posted has offsets, so it needs none itself."""
+    zones = [(bundle.format == posted.READER.name, zone) for bundle, zone in exports]
+    return not any(zone for _, zone in zones) or not all(is_posted or zone for is_posted, zone in zones)
 
 
 def several_people_warning(source: Source) -> str:

@@ -7,11 +7,11 @@ from glucast.workspace import Workspace
 from glucast.workspace.settings import read_yaml
 from glucast.workspace.storage import atomic_file
 
-_FILE = "forgotten.yaml"
+FORGOTTEN_FILE = "forgotten.yaml"
 
 
 def forgotten_ids(workspace: Workspace) -> dict[str, list[str]]:
-    path = workspace.raw / _FILE
+    path = workspace.raw / FORGOTTEN_FILE
     listed = read_yaml(path) if path.is_file() else {}
     if not all(isinstance(ids, list) and all(isinstance(each, str) for each in ids) for ids in listed.values()):
         raise GlucastError(
@@ -23,7 +23,7 @@ def forgotten_ids(workspace: Workspace) -> dict[str, list[str]]:
 def add_forgotten(workspace: Workspace, source: str, own_id: str) -> None:
     listed = forgotten_ids(workspace)
     listed[source] = sorted({*listed.get(source, ()), own_id})
-    with atomic_file(workspace.raw / _FILE) as path:
+    with atomic_file(workspace.raw / FORGOTTEN_FILE) as path:
         text = yaml.safe_dump(listed, allow_unicode=True)
         path.write_text(
             f"# `glucast forget` wrote this. Ingest skips these ids of each source.\n{text}", encoding="utf-8"

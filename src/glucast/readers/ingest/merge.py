@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from glucast.errors import GlucastError
-from glucast.vocabulary.logs import TABLES, PatientLog, make_table, minutes
+from glucast.readers.formats import posted
+from glucast.vocabulary.logs import TABLES, PatientLog, labelled, make_table, times_of
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN, distance_min, values_near
 from glucast.vocabulary.units import Bools, Floats
 
@@ -39,6 +40,9 @@ class DifferentPeople(GlucastError):
 
 def merge(exports: Sequence[Export]) -> PatientLog:
     """One log, sorted by time, from exports that come oldest first. Where they disagree, the later one is right."""
+    logs = [export.log for export in exports]
+    sent = sorted((each for each in exports if each.format == posted.READER.name), key=lambda each: each.label)
+    exports = [each for each in exports if each.format != posted.READER.name]
     traces = [_trace(export.log) for export in exports] if len(exports) > 1 else []
     for later, trace in enumerate(traces):
         for earlier in range(later):
@@ -50,15 +54,29 @@ def merge(exports: Sequence[Export]) -> PatientLog:
         kept = [piece.unreplaced(pieces[index + 1 :]) for index, piece in enumerate(pieces)]
         table = pd.concat(kept) if kept else make_table(name)
         tables[name] = table.sort_values("time", kind="stable", ignore_index=True)
-    logs = [export.log for export in exports]
+        if rows := [each.log.tables[name] for each in sent if len(each.log.tables[name])]:
+            tables[name] = with_posted_rows(tables[name], pd.concat(rows).drop_duplicates())
     zone = next((log.timezone for log in reversed(logs) if log.timezone), "")
     test_from = min((log.test_from for log in logs if log.test_from is not None), default=None)
     return replace(logs[-1], timezone=zone, test_from=test_from).with_tables(tables)
 
 
+def with_posted_rows(exported: pd.DataFrame, sent: pd.DataFrame) -> pd.DataFrame:
+    """Both as one table, sorted by time. Where a device's export has a row of that kind and minute, it is right."""
+    times, new = times_of(exported), times_of(sent)
+    kept = distance_min(new, times) >= _SAME_TIME_MIN
+    if "kind" in sent and not kept.all():
+        for kind in sent["kind"].unique():
+            own = labelled(sent, "kind", kind)
+            kept[own] = distance_min(new[own], times[labelled(exported, "kind", kind)]) >= _SAME_TIME_MIN
+    order = np.concatenate([times, np.where(kept, new, np.inf)]).argsort(kind="stable")[: len(times) + kept.sum()]
+    both = pd.concat([exported, sent], ignore_index=True)
+    return both if np.array_equal(order, np.arange(len(both))) else both.take(order).reset_index(drop=True)
+
+
 def _trace(log: PatientLog) -> tuple[Floats, Floats]:
     sensor = log.glucose[log.glucose["kind"] == "sensor"]
-    times, first = np.unique(minutes(sensor["time"]), return_index=True)
+    times, first = np.unique(times_of(sensor), return_index=True)
     return times, sensor["mgdl"].to_numpy()[first]
 
 
@@ -82,7 +100,7 @@ class _Piece:
 
     def __init__(self, name: str, export: Export) -> None:
         self.name, self.export, self.table = name, export, export.log.tables[name]
-        self.times = minutes(self.table["time"])
+        self.times = times_of(self.table)
         self.first, self.last = self.times.min(), self.times.max()
 
     def kinds(self) -> np.ndarray:
@@ -108,7 +126,7 @@ class _Piece:
             times = self.times[own]
             replaced[own] = distance_min(times, theirs) < _SAME_TIME_MIN
             if resent:
-                trace = np.sort(minutes(later.export.log.glucose["time"]))
+                trace = np.sort(times_of(later.export.log.glucose))
                 replaced[own] |= (
                     (times > theirs[0]) & (times < theirs[-1]) & (distance_min(times, trace) < LONGEST_STEP_MIN)
                 )

@@ -17,6 +17,7 @@ from glucast.readers.ingest.bundles import (
     Bundle,
     Source,
     Unreadable,
+    lacks_zone,
     last_time_s,
     make_bundles,
     recognise,
@@ -64,16 +65,19 @@ class Reading:
         for bundle, log in self.found.pop("", ()):
             self.found[bundle.own_id].append((bundle, log))
 
+    def split_if_several(self) -> None:
+        try:
+            if len(self.exports("")) > 1:
+                self.source.finish("", self.exports(""))
+        except DifferentPeople:
+            self.warnings.append(several_people_warning(self.source))
+            self.split_by_file()
+
     def logs(self) -> Iterator[PatientLog]:
         """Each patient's merged log. Problems and warnings are complete once these have been taken."""
         source = self.source
-        try:
-            if len(self.exports("")) > 1:
-                source.finish("", self.exports(""))
-        except DifferentPeople:
-            self.warnings.append(several_people_warning(source))
-            self.split_by_file()
-        if any(not log.timezone for exports in self.found.values() for _, log in exports):
+        self.split_if_several()
+        if any(lacks_zone((bundle, log.timezone) for bundle, log in exports) for exports in self.found.values()):
             self.warnings.append(source.zone_warning())
         for (_, own_id), patient in name_patients([(source.name, own_id) for own_id in self.found], {}).items():
             try:

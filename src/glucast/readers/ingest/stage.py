@@ -11,7 +11,7 @@ from pathlib import Path
 
 from glucast.errors import GlucastError
 from glucast.readers.files.problems import Problem
-from glucast.readers.ingest.bundles import several_people_warning
+from glucast.readers.ingest.bundles import lacks_zone, several_people_warning
 from glucast.readers.ingest.cache import keep_caches
 from glucast.readers.ingest.names import Person, name_patients
 from glucast.readers.ingest.record import IngestRecord, PatientRecord, load_ingest_record
@@ -143,7 +143,7 @@ class _Ingest:
             if not any("glucose" in part.tables for _, part in parts):
                 self._without_glucose[source.name].append(patient)
                 continue
-            if not all(part.timezone for _, part in parts):
+            if lacks_zone((bundle, part.timezone) for bundle, part in parts):
                 survey.warnings[source.name].append(source.zone_warning())
             cache, now = survey.caches[source.name], ingredients(parts, source_key(source))
             survey.used_keys.add(patient)

@@ -14,7 +14,7 @@ import orjson
 
 from glucast.errors import GlucastError
 from glucast.readers.nightscout.site import Record
-from glucast.workspace.storage import atomic_file, digest
+from glucast.workspace.storage import digest, write_bytes
 
 LAST_SECOND = 253_402_300_000  # of the year 9999, nearly
 
@@ -102,8 +102,7 @@ def load(path: Path) -> list[Record]:
 
 
 def save(path: Path, records: list[Record]) -> None:
-    with atomic_file(path) as partial:
-        partial.write_bytes(b"[\n" + b",\n".join(map(orjson.dumps, records)) + b"\n]\n")
+    write_bytes(path, b"[\n" + b",\n".join(map(orjson.dumps, records)) + b"\n]\n")
 
 
 def count_changes(held: Mapping[Any, Record], merged: Mapping[Any, Record], tally: Counter[str]) -> None:

@@ -6,7 +6,7 @@ import os
 import re
 import time
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 from pydantic import ConfigDict
 
 from glucast.errors import GlucastError
+from glucast.readers.files.folders import PULLED_FOLDER
 from glucast.readers.nightscout.site import QUICK, THOROUGH, RefusedError, Site, site_address
 from glucast.readers.nightscout.sync import Depth, Sync
 from glucast.workspace import Workspace
@@ -38,6 +39,9 @@ class Pulled:
     error: str | None = None
 
 
+Pull = Callable[[Depth], Pulled]  # "latest" asks once, for the last few hours
+
+
 class _SiteSettings(Section):
     model_config = ConfigDict(frozen=True, extra="ignore")  # the other keys are the readers' to judge
     url: str | None = None
@@ -52,29 +56,55 @@ class _Source:
 
 
 def pull_sources(
-    workspace: Workspace, only: Collection[str] | None = None, *, quick: bool = False, everything: bool = False
+    workspace: Workspace, only: Collection[str] | None = None, *, everything: bool = False
 ) -> list[Pulled]:
     """One outcome for each source with a site, or each of those in `only`. A site's failure is never raised.
 
-    `quick` asks once, for the last few hours. `everything` reads the whole history again.
+    `everything` reads the whole history again.
     """
-    sources, faulty = [], []
+    depth: Depth = "all" if everything else "recent"
+    pulls = [pull for name, pull in site_pulls(workspace).items() if only is None or name in only]
+    with ThreadPoolExecutor(_SITES_AT_ONCE) as threads:
+        return list(threads.map(lambda pull: pull(depth), pulls))
+
+
+def site_pulls(workspace: Workspace) -> dict[str, Pull]:
+    """What pulls each source that has a site, in order of name. None raises."""
+    sources, pulls = [], dict[str, Pull]()
     for name in subfolders(workspace.raw):
         try:
             if source := _source(workspace.raw / name):
                 sources.append(source)
         except (GlucastError, OSError) as error:
-            faulty.append(Pulled(name, error=f"{name} was not pulled: {error}"))
+            pulls[name] = partial(_fail, Pulled(name, error=f"{name} was not pulled: {error}"))
     # A token is one site's. Where several sites name one variable, there is no telling whose it holds.
     sites: dict[str, set[httpx.URL]] = defaultdict(set)
     for source in sources:
         sites[source.token_env].add(source.address)
     shared = {variable for variable, addresses in sites.items() if len(addresses) > 1}
-    pull = partial(_pull, workspace, "all" if everything else "latest" if quick else "recent", shared)
-    with ThreadPoolExecutor(_SITES_AT_ONCE) as threads:
-        outcomes = list(threads.map(pull, [source for source in sources if only is None or source.name in only]))
-    outcomes += [outcome for outcome in faulty if only is None or outcome.source in only]
-    return sorted(outcomes, key=lambda outcome: outcome.source)
+    pulls |= {source.name: partial(_pull, workspace, shared, source) for source in sources}
+    return dict(sorted(pulls.items()))
+
+
+def _fail(outcome: Pulled, _: Depth) -> Pulled:
+    return outcome
+
+
+def copy_span(url: str, folder: Path, since_s: int, until_s: int) -> str:
+    """Copies a stretch of any site, for a forecast without a workspace. Returns the site's name."""
+    variable = _SiteSettings().token_env
+    try:
+        address = site_address(url)
+        with closing(Site(address, os.environ.get(variable, "").strip(), THOROUGH)) as site:
+            Sync(site, "", folder, Counter()).copy_span(since_s, until_s)
+    except RefusedError as refusal:
+        raise GlucastError(
+            f"The site could not be read: {refusal}; set {variable} to a token that has the role `readable`."
+        ) from None
+    except GlucastError as error:
+        cause = str(error).replace(" in source.yaml", "").replace("pull again", "try again")
+        raise GlucastError(f"The site could not be read: {cause.replace('`url`', 'address')}") from None
+    return address.host
 
 
 def _source(folder: Path) -> _Source | None:
@@ -87,7 +117,7 @@ def _source(folder: Path) -> _Source | None:
     return _Source(folder.name, site_address(settings.url), settings.token_env)
 
 
-def _pull(workspace: Workspace, depth: Depth, shared: Collection[str], source: _Source) -> Pulled:
+def _pull(workspace: Workspace, shared: Collection[str], source: _Source, depth: Depth) -> Pulled:
     tally: Counter[str] = Counter()
     token = None if source.token_env in shared else os.environ.get(source.token_env, "").strip()
     cause = None
@@ -97,7 +127,7 @@ def _pull(workspace: Workspace, depth: Depth, shared: Collection[str], source: _
             FileLock(workspace.scratch / f"pull-{digest(source.name)}.lock", timeout=0 if depth == "latest" else 60),
             closing(Site(source.address, token, QUICK if depth == "latest" else THOROUGH)) as site,
         ):
-            folder = workspace.raw / source.name / "nightscout"
+            folder = workspace.raw / source.name / PULLED_FOLDER
             Sync(site, digest(source.address), folder, tally).run(depth, int(time.time()))
     except RefusedError as refusal:
         if source.token_env in shared:

@@ -13,6 +13,7 @@ import httpx
 import orjson
 
 from glucast.errors import GlucastError
+from glucast.running.environment import tls_context
 
 Record = dict[str, Any]
 
@@ -79,6 +80,7 @@ class Site:
             base_url=address.join("api/v1/"),
             headers={"Accept": "application/json", "User-Agent": "glucast"} | credential,
             timeout=httpx.Timeout(retries.silence_s, connect=10),
+            verify=tls_context(),
             follow_redirects=False,  # the token would follow too
             trust_env=address.scheme == "https",  # a proxy could read a plain request
         )

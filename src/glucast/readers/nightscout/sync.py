@@ -63,6 +63,12 @@ class Sync:
                 self._copy_history(archive, span["back_to"], now_s, prune=False)
         self._copy_profiles(depth)
 
+    def copy_span(self, since_s: int, until_s: int) -> None:
+        """For a folder that is not kept."""
+        for collection in (ENTRIES, TREATMENTS):
+            list(self._pages(Archive(self._folder, collection, self._tally), since_s, until_s, prune=False))
+        self._copy_profiles("recent")
+
     def _copy_history(self, archive: Archive, until: int, now_s: int, prune: bool) -> None:
         name, answered = archive.collection.name, False
         for oldest in self._pages(archive, 0, until, prune):

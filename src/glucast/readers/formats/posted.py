@@ -1,0 +1,82 @@
+"""What `glucast serve` has been sent: for each patient a file a month, which only grows, of a JSON object a line.
+
+The first line is `{"glucast_posted": 1, "id": …}`, with the format's version and the patient's id within the source.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import orjson
+import pandas as pd
+
+from glucast.errors import GlucastError
+from glucast.readers.files.raw import RawFile
+from glucast.readers.formats.base import Context, Reader
+from glucast.vocabulary.logs import PatientLog, make_table, timestamps
+from glucast.vocabulary.units import Floats
+
+FORMAT_VERSION = 1
+MARK = "glucast_posted"
+FIELDS = ("glucose_mgdl", "bolus_u", "long_acting_u", "carbs_g")
+TABLE_OF_FIELD = ("glucose", "insulin", "insulin", "meals")
+Fact = tuple[float, int, float]  # minutes since 1970 UTC, a place in FIELDS, and the value
+
+
+def parse_lines(content: bytes, unread: list[int] | None = None) -> tuple[str | None, list[Fact]]:
+    """The id, if its line is there, and the facts. A last line without an end was never accepted, so it is left."""
+    own_id, facts = None, []
+    for number, line in enumerate(content.split(b"\n")[:-1]):
+        try:
+            row = orjson.loads(line.removeprefix(b"\xef\xbb\xbf"))
+            if MARK not in row:
+                time = _minutes(row["time"])
+                facts += [(time, at, float(row[field])) for at, field in enumerate(FIELDS) if field in row]
+            elif row[MARK] > FORMAT_VERSION:
+                raise GlucastError(
+                    f"it has format {row[MARK]}, and this glucast reads {FORMAT_VERSION}: upgrade glucast"
+                )
+            else:
+                own_id = str(row["id"])
+        except (ValueError, KeyError, TypeError):
+            if line.strip() and unread is not None:
+                unread.append(number)
+    return own_id, facts
+
+
+def as_lines(facts: Iterable[Fact]) -> bytes:
+    rows = (
+        {"time": f"{np.datetime64(round(time * 60e6), 'us')}Z".replace(".000000", ""), FIELDS[at]: value}
+        for time, at, value in facts
+    )
+    return b"".join(orjson.dumps(row) + b"\n" for row in rows)
+
+
+def table_of(name: str, facts: Floats) -> pd.DataFrame:
+    """From an array with a row a fact."""
+    times, field, values = facts[np.equal(TABLE_OF_FIELD, name)[facts[:, 1].astype(int)]].T
+    columns: dict[str, dict[str, object]] = {
+        "glucose": {"mgdl": values},
+        "insulin": {"units": values, "kind": np.where(field == FIELDS.index("bolus_u"), "bolus", "long_acting")},
+        "meals": {"carbs_g": values},
+    }
+    return make_table(name, {"time": timestamps(times), **columns[name]})
+
+
+def _minutes(time: str) -> float:
+    if not isinstance(time, str) or not time.endswith("Z") or not time[:1].isdigit():
+        raise ValueError
+    return int(np.datetime64(time[:-1], "us").astype(np.int64)) / 60e6
+
+
+def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
+    unread: list[int] = []
+    own_id, facts = parse_lines(files[0].data(), unread)
+    context.not_understood(unread)
+    context.pass_over()
+    rows = np.array(facts).reshape(-1, 3)
+    yield context.log(own_id or "").with_tables({name: table_of(name, rows) for name in set(TABLE_OF_FIELD)})
+
+
+READER = Reader("posted", lambda file: file.head.startswith(f'{{"{MARK}"'), _read)

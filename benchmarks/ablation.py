@@ -20,7 +20,8 @@ from glucast.cohort.rows import TrainingRows, calibration_rows, member_rows, tra
 from glucast.features.store import load_features
 from glucast.features.table import FeatureTable
 from glucast.models import ffnn
-from glucast.models.family import Effort
+from glucast.models.family import BASELINES, Effort
+from glucast.models.network import NetworkSettings
 from glucast.running.local import LocalExecutor
 from glucast.training.layer import Layer
 from glucast.training.population import FINAL, HELD_OUT, PRIOR, load_population
@@ -34,7 +35,7 @@ class Variant:
     hidden: tuple[str, ...] = ()  # inputs whose names start so
     anonymous: bool = False
     unweighted: bool = False
-    noise: float = ffnn.FeedForwardSettings.noise
+    noise: float = NetworkSettings.noise
     seed: int = 0
 
     def shown(self, rows: FeatureTable) -> FeatureTable:
@@ -44,7 +45,7 @@ class Variant:
 
 WITHOUT = {
     "boluses and meals": Variant(("bolus_", "carbs_", "nutrient_", "usual_bolus", "usual_carbs")),
-    "time of day and the usual day": Variant(("clock_", "usual_")),
+    "time of day and the usual day": Variant(("clock_", "usual_", "night_")),
     "the readings' spacing, which tells scans apart": Variant(("reading_",)),
     "turning points and the shape of the trace": Variant(("shape_",)),
     "basal insulin": Variant(("basal_",)),
@@ -59,7 +60,7 @@ WITHOUT = {
 def on_calibration(workspace: Workspace, variant: Variant) -> Floats:
     rows = training_rows(workspace, hold_out=True)
     rows = TrainingRows(variant.shown(rows.table), np.ones_like(rows.weights) if variant.unweighted else rows.weights)
-    settings = ffnn.FeedForwardSettings(noise=variant.noise)
+    settings = NetworkSettings(noise=variant.noise)
     model = ffnn.fit(rows, settings, Effort(workspace.settings.train.epochs, variant.seed))
     later = (variant.shown(calibration_rows(member)) for member in member_rows(workspace))
     return ratios([(each.changes, model.forecast(each).changes) for each in later])
@@ -68,13 +69,19 @@ def on_calibration(workspace: Workspace, variant: Variant) -> Floats:
 def on_backtest(workspace: Workspace, patient: str) -> dict[str, tuple[Floats, Floats]]:
     table = load_features(workspace.features / patient)
     rows, layer = table.since(table.split.backtest_from), Layer.load(workspace.patients / patient)
-    final, held_out = (load_population(workspace.population / role).consult(rows) for role in (FINAL, HELD_OUT))
+    populations = (load_population(workspace.population / role) for role in (FINAL, HELD_OUT))
+    final, held_out = (each.blind_to(layer.acquaintance.folds).consult(rows) for each in populations)
     said = {
         "": layer.changes(final),
         "the personal layer": Layer.load(workspace.population / PRIOR).changes(final),
         "retraining on the calibrate rows": layer.changes(held_out),
-        "the blend and the layer: `ffnn` alone": final.changes[:, :, layer.families.index("ffnn")],
     }
+    for place, family in enumerate(layer.families):
+        others = layer.blend * (np.arange(len(layer.families)) != place)
+        others *= layer.blend.sum(axis=1, keepdims=True) / others.sum(axis=1, keepdims=True)
+        said |= (
+            {f"`{family}` in the blend": replace(layer, blend=others).changes(final)} if family not in BASELINES else {}
+        )
     return {name: (rows.changes, changes) for name, changes in said.items()}
 
 

@@ -4,6 +4,7 @@ Run: python -m benchmarks.live WORKSPACE [PATIENT]
 """
 
 import argparse
+import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +19,7 @@ from glucast.release.serving import patients_with_models
 from glucast.workspace import Workspace
 from glucast.workspace.log_store import load_log
 
-_COLD_STARTS, _MOMENTS = 3, 50
+_COLD_STARTS, _MOMENTS = 5, 50
 _MONTH = pd.Timedelta(days=30)
 
 
@@ -41,14 +42,21 @@ def main():
 
     command = ["glucast", "forecast", patient, "--at", answered[0].isoformat()]
     cold = [timed(command, workspace.root) for _ in range(_COLD_STARTS)]
+    with tempfile.TemporaryDirectory() as folder:
+        table[table["time"] > answered[0] - 3 * _MONTH].to_csv(
+            Path(folder, "export.csv"), index=False, float_format="%g"
+        )
+        command = ["glucast", "forecast", "--from", "export.csv", "--at", answered[0].isoformat()]
+        outside = [timed(command, Path(folder)) for _ in range(_COLD_STARTS)]
     tables = [table[table["time"].between(moment - _MONTH, moment)] for moment in answered]
     from_files = [_milliseconds(forecaster, None, moment) for moment in answered]
     from_table = [_milliseconds(forecaster, *each) for each in zip(tables, answered, strict=True)]
     print(f"{patient}, {len(log.glucose):,} readings. The command peaks at {max(c.peak_mb for c in cold):.0f} MB.")
     rows = [
         _row("`glucast forecast`, a new process", [(each.wall_s, each.cpu_s) for each in cold], "{:.1f} s"),
-        _row("`Forecaster.forecast`, files already read", from_files, "{:.0f} ms"),
-        _row(f"`Forecaster.forecast`, a table of {len(tables[0]):,} rows", from_table, "{:.0f} ms"),
+        _row("`glucast forecast --from`, 90 days", [(each.wall_s, each.cpu_s) for each in outside], "{:.1f} s"),
+        _row("`Forecaster.forecast`, files already read", from_files, "{:.1f} ms"),
+        _row(f"`Forecaster.forecast`, a table of {len(tables[0]):,} rows", from_table, "{:.1f} ms"),
     ]
     print_table(["forecast", "median", "slowest", "median CPU time"], rows)
 

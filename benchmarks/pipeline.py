@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks.measure import Cost, print_table, timed
 from glucast.evaluation.results import HEADLINE_HORIZONS_MIN, Results
+from glucast.evaluation.situations import SITUATIONS
 from glucast.workspace import Workspace
 
 
@@ -41,6 +42,18 @@ def print_figures(results: Results) -> None:
         ["minutes", *columns],
         ([h, *(cell.format(**row) for cell in columns.values())] for h, row in ensemble.iterrows()),
     )
+    print_table(
+        ["at the origin", "forecasts at 60 min", *(f"{h} min" for h in ensemble.index)],
+        (
+            [
+                name.replace("_", " "),
+                f"{ensemble[f'rows_{name}'][60]:,.0f}",
+                *(f"{x:.1%}" for x in ensemble[f"inside_band_{name}"]),
+            ]
+            for name in SITUATIONS
+        ),
+    )
+    print(f"\n{results.nights.sentence()}")
     alarms = results.alarms[results.alarms["budget_per_day"] == results.budget_per_day]
     print_table(
         ["event", "method", "part", "episodes", "caught", "false alarms a day", "median warning"],

@@ -1,4 +1,4 @@
-"""Redraws the README's pictures, images/forecast.png and images/report.png, from a simulated patient.
+"""Redraws the README's pictures, images/forecast.png, live.png and report.png, from simulated patients.
 
     python docs/draw_pictures.py [WORKSPACE]
 
@@ -9,6 +9,7 @@ Without a workspace it makes the demo's and runs a night, which takes a few minu
 import argparse
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -99,6 +100,25 @@ def draw_report(browser: Browser, workspace: Workspace, forecast: Forecast) -> b
     return page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": 1100, "height": bottom + 6})
 
 
+def draw_live(browser: Browser) -> bytes:
+    """The demo's list and its first patient, side by side as on two phones."""
+    command = [sys.executable, "-u", "-m", "glucast", "serve", "--demo", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as service:
+        try:
+            url, both = re.findall(r"http://\S+/", service.stdout.readline())[0], Image.new("RGB", (2 * 780, 1560))
+            for place, (scheme, view) in enumerate({"light": "", "dark": "#patient=simulated-ash"}.items()):
+                page = browser.new_page(
+                    viewport={"width": 390, "height": 780}, color_scheme=scheme, device_scale_factor=2
+                )
+                page.goto(url + view)
+                page.wait_for_selector("#figures li" if view else "#patients li")
+                both.paste(Image.open(io.BytesIO(page.screenshot())), (780 * place, 0))
+        finally:
+            service.terminate()
+    both.save(png := io.BytesIO(), "PNG")
+    return png.getvalue()
+
+
 def save_small(png: bytes, path: Path) -> None:
     Image.open(io.BytesIO(png)).convert("RGB").quantize(256).save(path, optimize=True)
     print(f"Wrote {path} ({path.stat().st_size // 1000} kB)")
@@ -118,6 +138,7 @@ def main() -> None:
         forecast = find_alarm(workspace)
         save_small(draw_forecast(browser, workspace, forecast), IMAGES / "forecast.png")
         save_small(draw_report(browser, workspace, forecast), IMAGES / "report.png")
+        save_small(draw_live(browser), IMAGES / "live.png")
 
 
 if __name__ == "__main__":

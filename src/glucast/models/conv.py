@@ -26,7 +26,14 @@ _SIGNALS, _TYPICAL_RISE_MGDL = 3, 25.0
 
 @dataclass(frozen=True)
 class ConvSettings(NetworkSettings):
-    channels: int = 8
+    width: int = 210
+    depth: int = 2
+    dropout: float = 0.26
+    noise: float = 0.45
+    weight_decay: float = 0.115
+    learning_rate: float = 0.0042
+    robust_from: float = 0.88
+    channels: int = 6
 
 
 def day_of(rows: FeatureTable) -> Floats:

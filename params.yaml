@@ -19,7 +19,7 @@ cohort:
   revision: 0  # change this number to freeze a new cohort now
 
 tune:
-  rows: 50000  # origins sampled for each trial
+  rows: 100000  # origins sampled for each trial
   epochs: 3  # as `train.epochs`, for a trial
   batch: 1  # trials of one family that run side by side; raise it on a cluster
   trials:  # on each move of the cohort, for those in `train.families`; 0 keeps a family's default settings
@@ -28,7 +28,7 @@ tune:
     forest: 3
     ffnn: 10
     lstm: 6
-    conv: 10
+    conv: 8
   defaults: {}  # settings to start from in place of a family's own, such as {ffnn: {width: 256}}
   spaces:  # what trials may try: [lowest, highest], on a log scale if both are above 0, or {one_of: [...]}
     ridge:

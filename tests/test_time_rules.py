@@ -144,7 +144,7 @@ def test_blend_and_band_come_from_rows_that_the_models_had_not_seen(trained, tmp
     def fit(rows, settings, effort):
         return Memory(dict(zip(keys(rows.table), np.nan_to_num(rows.table.changes).tolist(), strict=True)))
 
-    family = Family(None, None, fit, lambda folder: Memory(json.loads((folder / "known.json").read_text())))
+    family = Family(None, fit, lambda folder: Memory(json.loads((folder / "known.json").read_text())))
     monkeypatch.setitem(sys.modules, "memory_family", SimpleNamespace(FAMILY=family))
     monkeypatch.setitem(FAMILIES, "memory", "memory_family")
     workspace = copy_workspace(trained, tmp_path / "workspace")

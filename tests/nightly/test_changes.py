@@ -94,7 +94,7 @@ def test_a_new_patient_gets_the_population_model_at_once_and_a_personal_layer_la
     write_source(workspace, "cedar", readings("cedar", FIRST_DAYS + 6, since=FIRST_DAYS - 1.5).iloc[::3])
     done = night(workspace, FIRST_DAYS + 6)
     assert done.patients_retrained == ["cedar"]
-    assert done.decisions["cedar"][0].figures.error.keys() == {"candidate", "serving", "persistence"}
+    assert done.decisions["cedar"][0].figures.error.keys() == {"candidate", "serving", "persistence", "base"}
     assert model_in_use(workspace, "cedar").personal_days > 4
     assert contents(workspace.population) == contents(clinic.population)
 

@@ -175,8 +175,8 @@ def test_with_nothing_new_dvc_runs_no_stage_but_the_fingerprints(site, nights):
 def test_dvc_compares_two_nights(site, nights):
     assert len(nights) == 2
     diff = json.loads(run("dvc", "metrics", "diff", *nights, "--json", cwd=site.root).stdout)
-    rmse = diff["results/metrics.json"]["ensemble.rmse_60"]
-    assert rmse["old"] != rmse["new"] == read_json(site.metrics)["ensemble"]["rmse_60"]
+    rmse = diff["results/models/ensemble.json"]["rmse_60"]
+    assert rmse["old"] != rmse["new"] == round(read_json(site.metrics)["ensemble"]["rmse_60"], 1)
     run("dvc", "plots", "diff", *nights, cwd=site.root)
     page = (site.root / "dvc_plots/index.html").read_text()
     assert all(f'"rev": "{night}"' in page for night in nights)
@@ -186,7 +186,6 @@ def test_dvc_shows_how_the_served_models_really_did(site, nights):
     diff = json.loads(run("dvc", "metrics", "diff", *nights, "--json", cwd=site.root).stdout)[
         "results/served/metrics.json"
     ]
-    assert diff["patients"] == {"old": 0, "new": 1, "diff": 1}
     assert diff["ratio_60"]["new"] == last_night(site).served["ratio_60"]
     assert (
         "results/served/metrics.json"

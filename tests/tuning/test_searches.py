@@ -56,6 +56,16 @@ def test_a_trial_that_loses_in_full_replaces_nothing(trained, tmp_path, monkeypa
     assert load_tuned(workspace.tuned) == POOR
 
 
+def test_the_best_short_trial_gives_way_to_a_finalist_that_does_better_in_full(trained, tmp_path, monkeypatch):
+    def errors():
+        yield from (0.9, 0.8, 0.7, 0.75)  # the incumbent, then the finalists by their short trials
+        yield from (0.9, 0.7)
+
+    workspace, in_full = to_tune(trained, tmp_path / "workspace", {"ridge": 5}, defaults=POOR), errors()
+    monkeypatch.setattr(stage, "run_in_full", lambda ground, task: next(in_full))
+    assert list(tried(workspace).sort_values("relative_error")["best"]) == [False, True, False, False, False]
+
+
 def test_a_win_within_the_seeds_noise_is_none():
     assert is_clear_win([0.780, 0.781], [0.785, 0.786])
     assert not is_clear_win([0.770, 0.784], [0.785, 0.786])

@@ -79,8 +79,6 @@ def _ask(
 ) -> tuple["LivePatient", "Moment"]:
     from glucast.live.outside import read_outside
     from glucast.live.patient import LivePatient
-    from glucast.readers.current.logs import RawLogs
-    from glucast.readers.current.roster import Roster
     from glucast.readers.formats.values import unit_named
 
     if unit is not None and not unit_named(unit):
@@ -93,7 +91,7 @@ def _ask(
     elif timezone is not None:
         raise GlucastError("`--timezone` goes with `--from`: for a patient, set it in their source.yaml.")
     else:
-        live = LivePatient.of(RawLogs(Roster(Workspace.find()), patient))
+        live = LivePatient.named(Workspace.find(), patient)
         logs = live.logs()
     if unit is not None:
         live = replace(live, settings=live.settings.model_copy(update={"unit": unit_named(unit)}))

@@ -11,8 +11,7 @@ import pandas as pd
 from glucast.errors import GlucastError
 from glucast.live.patient import LivePatient
 from glucast.live.result import Forecast, Tonight
-from glucast.readers.current.logs import Logs, RawLogs
-from glucast.readers.current.roster import Roster
+from glucast.readers.current.logs import Logs
 from glucast.readers.formats.plain.table import log_from_table
 from glucast.workspace import Workspace
 from glucast.workspace.settings import known_zone
@@ -30,7 +29,7 @@ class Forecaster:
         if patient is None:
             self._live = LivePatient.stranger(Workspace.find(folder) if folder else None)
         else:
-            self._live = LivePatient.of(RawLogs(Roster(Workspace.find(folder)), patient))
+            self._live = LivePatient.named(Workspace.find(folder), patient)
 
     def forecast(
         self, readings: pd.DataFrame | None = None, *, at: str | datetime | None = None, timezone: str | None = None

@@ -18,7 +18,8 @@ from glucast.live.result import Forecast, Tonight
 from glucast.live.sources import Copies, CurrentModel
 from glucast.models.family import BASE, PERSISTENCE
 from glucast.readers.current.logs import Logs, RawLogs
-from glucast.release.serving import CANDIDATE_VERSION, NOT_RELEASED, InUse
+from glucast.readers.current.roster import Roster
+from glucast.release.serving import CANDIDATE_VERSION, NOT_RELEASED, InUse, patients_with_models
 from glucast.release.state import moment as from_minutes
 from glucast.training.model import PatientModel, base_model_for
 from glucast.validation.clean import clean_log
@@ -75,6 +76,16 @@ class LivePatient:
         )
 
     @classmethod
+    def named(cls, workspace: Workspace, name: str) -> LivePatient:
+        """A restored night has models, and may have no raw files."""
+        try:
+            return cls.of(RawLogs(Roster(workspace), name))
+        except Refusal:
+            if name not in patients_with_models(workspace):
+                raise
+        return cls(name, workspace.settings, workspace.base, current=CurrentModel(workspace, name))
+
+    @classmethod
     def stranger(cls, workspace: Workspace | None = None) -> LivePatient:
         """Anybody, by the base model. A workspace only lends its settings."""
         if workspace:
@@ -86,6 +97,10 @@ class LivePatient:
         return self.current and self.current.state(), self.copies and self.copies.state()
 
     def logs(self) -> Logs:
+        if self.raw is None and self.current:
+            raise Refusal(
+                "unknown_patient", f"{self.name} has a model but no data: add their files with `glucast add`."
+            )
         if self.raw is None:
             raise GlucastError("Without a patient there are no files to read: pass a table of readings.")
         return self.raw.read()

@@ -34,12 +34,12 @@ _FIXED = {"max_bin": 63, "num_threads": 1, "deterministic": True, "force_col_wis
 
 @dataclass(frozen=True)
 class TreeSettings:
-    leaves: int = 48
+    leaves: int = 24
     learning_rate: float = 0.06
-    input_share: float = 0.3
-    leaf_rows: int = 80
+    input_share: float = 0.15
+    leaf_rows: int = 400
     row_share: float = 0.5
-    l2: float = 10.0
+    l2: float = 300.0
     loss: str = "l2"  # or huber, in which a miss beyond one and a half typical ones counts less
 
 
@@ -94,9 +94,8 @@ def fit(rows: TrainingRows, settings: TreeSettings, effort: Effort) -> Trees:
         "learning_rate": settings.learning_rate,
         "feature_fraction": settings.input_share,
         "min_data_in_leaf": settings.leaf_rows,
-        "extra_trees": True,
         "bagging_fraction": settings.row_share,
-        "bagging_freq": 10,
+        "bagging_freq": 1,
         "lambda_l2": settings.l2,
     }
     binned = lightgbm.Dataset(_inputs(base, rows.table, linear), params=parameters).construct()
@@ -135,7 +134,7 @@ def load(folder: Path) -> Trees:
 def _inputs(base: ridge.Ridge, rows: FeatureTable, linear: Floats, coarse: bool = True) -> Floats:
     """Trees cannot add inputs up, so they also get ridge's sums: the changes, and the levels that those lead to.
 
-    All are rounded to coarse steps. Else a change in a value's last digit moves the bins, and so every random split.
+    All are rounded to coarse steps. Else a change in a value's last digit moves the bins, and so the splits.
     """
     inputs, levels = rows.columns(base.names), linear + rows.mgdl[:, None]
     parts = [inputs, linear, levels]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from io import BytesIO
 from typing import Any
 
 import pandas as pd
@@ -50,10 +51,10 @@ class _Revision:
         tables = []
         for path in self.files[patient]:
             try:
-                with self._system.open(path) as file:
-                    tables.append(pq.read_table(file, columns=COLUMNS, filters=[("model", "==", model)]).to_pandas())
+                file = BytesIO(self._system.cat_file(path))
             except FileNotFoundError:
                 raise self._missing() from None
+            tables.append(pq.read_table(file, columns=COLUMNS, filters=[("model", "==", model)]).to_pandas())
         return pd.concat(tables)
 
     def _missing(self) -> GlucastError:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import sqlite3
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -24,27 +24,12 @@ from glucast.workspace.storage import atomic_folder, recover
 FORMAT_VERSION = 2  # format 1 kept one round, in narrow spaces, in a file named by its key: it is dropped
 _FILE = "searches.db"
 _ROUNDS_KEPT = 60
+_FINALISTS, SEEDS = 3, 2
 _LEAST_GAIN = 0.001  # a smaller share of the error is not worth new models
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """On a round's first `trials`. The errors are those of each seed at the full budget."""
-
-    trials: int
-    challenger: int  # the number of the best trial; 0 is the incumbent
-    incumbent_errors: list[float]
-    challenger_errors: list[float]
-
-    @property
-    def replaces(self) -> bool:
-        return is_clear_win(self.challenger_errors, self.incumbent_errors)
 
 
 def is_clear_win(challenger: Sequence[float], incumbent: Sequence[float]) -> bool:
     """Whether its worst seed beats the incumbent's best, by over half of what the seeds of either differ by."""
-    if not challenger:
-        return False
     noise = max(max(errors) - min(errors) for errors in (challenger, incumbent))
     return min(incumbent) - max(challenger) > max(noise / 2, _LEAST_GAIN * min(incumbent))
 
@@ -52,22 +37,31 @@ def is_clear_win(challenger: Sequence[float], incumbent: Sequence[float]) -> boo
 class Round:
     def __init__(self, study: optuna.Study) -> None:
         self.study, about = study, study.user_attrs
-        self.verdict = Verdict(**about["verdict"]) if "verdict" in about else None
+        self.won_by: int | None = about.get("won_by")  # a trial's number, once the round is over; 0 is the incumbent
+        self.in_full = {int(number): errors for number, errors in about.get("in_full", {}).items()}  # an error a seed
         self.start = about.get("start", {})  # `defaults`, `incumbent`, `level` and `number`
 
     @property
     def winner(self) -> FrozenTrial:
-        return self.study.trials[self.verdict.challenger if self.verdict and self.verdict.replaces else 0]
+        return self.study.trials[self.won_by or 0]
 
-    def best_challenger(self, trials: int) -> int:
-        """0 if none is clearly ahead of the incumbent."""
+    def contenders(self, trials: int, seeds: int) -> list[int]:
+        """Those of its first `trials` that are clearly ahead of the incumbent once `seeds` have been run in full."""
         first, *others = self.study.trials[:trials]
-        ahead = (t for t in others if t.state == TrialState.COMPLETE and is_clear_win(t.values, first.values))
-        return min(ahead, key=lambda trial: trial.values, default=first).number
+        ahead = [t for t in others if t.state == TrialState.COMPLETE and is_clear_win(t.values, first.values)]
+        numbers = [trial.number for trial in sorted(ahead, key=lambda trial: trial.values)[:_FINALISTS]]
+        for seed in range(1, seeds + 1):
+            best = sorted(numbers, key=lambda number: self.in_full[number][0])[:1]
+            numbers = [number for number in best if is_clear_win(self.in_full[number][:seed], self.in_full[0][:seed])]
+        return numbers
 
-    def conclude(self, verdict: Verdict) -> None:
-        self.study.set_user_attr("verdict", asdict(verdict))
-        self.verdict = verdict
+    def add_in_full(self, number: int, error: float) -> None:
+        self.in_full.setdefault(number, []).append(error)
+        self.study.set_user_attr("in_full", self.in_full)
+
+    def conclude(self, trials: int) -> None:
+        self.won_by = max(self.contenders(trials, SEEDS), default=0)
+        self.study.set_user_attr("won_by", self.won_by)
 
     def levels(self) -> list[tuple[Params, float]]:
         """Of its trials. One that was pruned is set against the incumbent at the same step."""
@@ -119,7 +113,7 @@ class Searches:
             raise GlucastError("models/studies holds searches of a later glucast: upgrade glucast, or delete it.")
         own = rounds.pop(f"{family}/{key}", None)
         ends_at = own.start["number"] if own and own.start else math.inf
-        done = [each for each in rounds.values() if each.verdict and each.start["defaults"] == defaults]
+        done = [each for each in rounds.values() if each.won_by is not None and each.start["defaults"] == defaults]
         done = sorted((each for each in done if each.start["number"] < ends_at), key=lambda each: each.start["number"])
         if own is None or not own.start:
             study = optuna.create_study(storage=self._storage, study_name=f"{family}/{key}", load_if_exists=True)

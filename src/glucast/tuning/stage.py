@@ -16,14 +16,12 @@ from glucast.running.compute import open_executor
 from glucast.running.executor import Executor
 from glucast.terminal.console import say
 from glucast.tuning.best import save_tuned
-from glucast.tuning.rounds import Search, Searches, Verdict, is_clear_win
+from glucast.tuning.rounds import SEEDS, Search, Searches
 from glucast.tuning.space import Params, defaults_of, space_of
 from glucast.tuning.trial import SETTINGS, Ground, run_in_full, run_trial
 from glucast.workspace import Workspace
 from glucast.workspace.fingerprint import stage_fingerprint
 from glucast.workspace.storage import atomic_folder, digest, recover
-
-_SEEDS = 2
 
 
 def run(workspace: Workspace) -> None:
@@ -66,41 +64,28 @@ def _try(ground: Ground, searches: Sequence[Search], wanted: Mapping[str, int], 
 
 
 def _confirm(ground: Ground, searches: Sequence[Search], wanted: Mapping[str, int], executor: Executor) -> None:
-    """Short trials favour what learns fast. So the best meets the incumbent in full, for as long as it stays ahead."""
-    verdicts = {}
+    """Short trials favour what learns fast. So the best meet the incumbent in full, while they stay ahead of it."""
+    for seed in range(SEEDS):
+        due = [
+            (search, number)
+            for search in searches
+            if (contenders := search.round.contenders(wanted[search.family], seed))
+            for number in (0, *contenders)
+            if len(search.round.in_full.get(number, ())) == seed
+        ]
+        tasks = [(search.family, search.round.study.trials[n].user_attrs[SETTINGS], seed) for search, n in due]
+        errors = executor.map(partial(run_in_full, ground), tasks, f"Confirming, seed {seed + 1}")
+        for (search, number), error in zip(due, errors, strict=True):
+            search.round.add_in_full(number, error)
     for search in searches:
-        trials, earlier = wanted[search.family], search.round.verdict
-        challenger = search.round.best_challenger(trials)
-        if earlier and earlier.challenger == challenger:
-            search.round.conclude(Verdict(trials, challenger, earlier.incumbent_errors, earlier.challenger_errors))
-        else:
-            verdicts[search.family] = search, Verdict(trials, challenger, [], [])
-    for seed in range(_SEEDS):
-        running = [
-            (search, verdict)
-            for search, verdict in verdicts.values()
-            if verdict.challenger and (not seed or is_clear_win(verdict.challenger_errors, verdict.incumbent_errors))
-        ]
-        tasks = [
-            (search.family, search.round.study.trials[number].user_attrs[SETTINGS], seed)
-            for search, verdict in running
-            for number in (0, verdict.challenger)
-        ]
-        errors = iter(executor.map(partial(run_in_full, ground), tasks, f"Confirming, seed {seed + 1}"))
-        for _, verdict in running:
-            verdict.incumbent_errors.append(next(errors))
-            verdict.challenger_errors.append(next(errors))
-    for search, verdict in verdicts.values():
-        search.round.conclude(verdict)
+        search.round.conclude(wanted[search.family])
 
 
 def _report(workspace: Workspace, searches: Sequence[Search], wanted: Mapping[str, int]) -> None:
     rows = []
     for search in searches:
-        verdict, tried = search.round.verdict, search.round.study.trials[: wanted[search.family]]
-        assert verdict is not None
-        errors = {0: verdict.incumbent_errors, verdict.challenger: verdict.challenger_errors}
-        in_full = {number: float(np.mean(each)) for number, each in errors.items() if each}
+        tried = search.round.study.trials[: wanted[search.family]]
+        in_full = {n: float(np.mean(errors)) for n, errors in search.round.in_full.items() if n < len(tried)}
         for trial in tried:
             outcome = trial.state.name.lower(), trial.value, in_full.get(trial.number)
             chosen = trial.number == search.round.winner.number
@@ -108,18 +93,18 @@ def _report(workspace: Workspace, searches: Sequence[Search], wanted: Mapping[st
         count = f"{len(tried)} trial{'s' * (len(tried) > 1)}" + (
             f", and {len(search.remembered)} from before" if search.remembered else ""
         )
-        say(f"{search.family}: {count}. {_outcome(verdict, in_full)}")
+        say(f"{search.family}: {count}. {_outcome(search.round.winner.number, in_full)}")
     recover(workspace.results)
     with atomic_folder(workspace.tuning) as folder:
         columns = ["family", "trial", "state", "relative_error", "error_in_full", "best", "settings"]
         pd.DataFrame(rows, columns=columns).to_csv(folder / "trials.csv", index=False, float_format="%.5f")
 
 
-def _outcome(verdict: Verdict, in_full: Mapping[int, float]) -> str:
-    if not verdict.challenger:
+def _outcome(winner: int, in_full: Mapping[int, float]) -> str:
+    if not (others := [error for number, error in in_full.items() if number]):
         return "None beat the settings in use."
-    errors = f"{in_full[verdict.challenger]:.4f} × persistence against {in_full[0]:.4f}"
-    return f"New settings win: {errors}." if verdict.replaces else f"The settings stay: in full, the best had {errors}."
+    errors = f"{in_full[winner] if winner else min(others):.4f} × persistence against {in_full[0]:.4f}"
+    return f"New settings win: {errors}." if winner else f"The settings stay: in full, the best had {errors}."
 
 
 def _spelt(settings: Params) -> str:

@@ -78,11 +78,11 @@ class Choice(Section):
 
 
 class TuneSettings(Section):
-    rows: int = Field(default=50_000, ge=200)
+    rows: int = Field(default=100_000, ge=200)
     epochs: PositiveInt = 3
     batch: PositiveInt = 1
     trials: dict[str, NonNegativeInt] = Field(
-        default={"ridge": 6, "trees": 4, "forest": 3, "ffnn": 10, "lstm": 6, "conv": 10}
+        default={"ridge": 6, "trees": 4, "forest": 3, "ffnn": 10, "lstm": 6, "conv": 8}
     )
     defaults: dict[str, dict[str, float | str]] = Field(default={})
     spaces: dict[str, dict[str, tuple[float, float] | Choice]] = Field(

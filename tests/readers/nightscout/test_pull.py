@@ -7,6 +7,7 @@ import pytest
 
 from glucast.readers.ingest.summary import inspect_path
 from glucast.readers.nightscout import Pulled, pull, pull_sources, site, sync
+from glucast.readers.nightscout.pull import site_pulls
 from glucast.workspace import Workspace
 from tests.readers.nightscout.server import API_SECRET, SUBJECT_DIGEST, TOKEN, Nightscout, iso, sha1, sha512
 from tests.support import run
@@ -22,6 +23,10 @@ def entry(second, **fields):
 
 def treatment(second, **fields):
     return {"_id": f"t{second}", "eventType": "Meal Bolus", "insulin": 2, "created_at": iso(second)} | fields
+
+
+def pull_latest(workspace):
+    return [pull_site("latest") for pull_site in site_pulls(workspace).values()]
 
 
 @pytest.fixture(autouse=True)
@@ -112,7 +117,7 @@ def serve_local_times(server, offsets_min):
 def test_a_site_that_serves_local_times_is_followed_in_any_zone(workspace, server, offsets_min, largest_count):
     treatments, server.largest_count = serve_local_times(server, offsets_min), largest_count
     assert pull_sources(workspace) == [Pulled("ana", new=240 + 288 + 12)]
-    assert pull_sources(workspace) == pull_sources(workspace, quick=True) == [Pulled("ana")]
+    assert pull_sources(workspace) == pull_latest(workspace) == [Pulled("ana")]
     del treatments[1:200:7]
     treatments.append(treatment(NOW - 3 * HOUR - 1, utcOffset=offsets_min[0]))
     assert pull_sources(workspace) == [Pulled("ana", new=1, removed=29)]
@@ -153,7 +158,7 @@ def test_the_treatments_that_version_0_2_skipped_are_fetched(workspace, server):
     pull_sources(workspace)
     as_version_0_2_left_it(workspace, treatments_back_to=NOW - 59 * DAY - 5 * HOUR)
     server.records["treatments"] = treatments
-    pull_sources(workspace, quick=True)
+    pull_latest(workspace)
     assert pull_sources(workspace) == [Pulled("ana", new=5)]
 
 
@@ -162,13 +167,13 @@ def test_a_quick_pull_finds_a_back_dated_meal(workspace, server, hours_ago):
     server.records["treatments"] = [treatment(NOW - step * HOUR) for step in range(72)]
     pull_sources(workspace)
     server.records["treatments"].append(treatment(NOW - int(hours_ago * HOUR) - 1, carbs=40))
-    assert pull_sources(workspace, quick=True) == [Pulled("ana", new=1)]
+    assert pull_latest(workspace) == [Pulled("ana", new=1)]
 
 
 def test_a_deleted_profile_goes(workspace, server):
     pull_sources(workspace)
     del server.records["profile"][0]
-    assert pull_sources(workspace, quick=True) == [Pulled("ana", removed=1)]
+    assert pull_latest(workspace) == [Pulled("ana", removed=1)]
     server.records["profile"] += [{"_id": f"old{n}", "startDate": iso(NOW - (20 + n // 2) * DAY)} for n in range(6)]
     pull_sources(workspace, everything=True)
     del server.records["profile"][-1], server.records["profile"][-3]
@@ -233,7 +238,7 @@ def test_a_gap_left_by_a_broken_later_pull_is_filled(workspace, server):
     server.records["entries"] = entries
     server.faults = {len(server.requests) + 1: (404, "")}
     assert "not fully pulled" in pull_sources(workspace)[0].error
-    pull_sources(workspace, quick=True)
+    pull_latest(workspace)
     pull_sources(workspace)
     assert_copied(workspace, server)
 
@@ -255,7 +260,7 @@ def test_the_pause_that_a_site_asks_for_is_kept_unless_it_would_hold_up_the_nigh
 
 def test_a_quick_pull_asks_once(workspace, server):
     server.faults = {0: (502, "")}
-    assert "HTTP 502" in pull_sources(workspace, quick=True)[0].error
+    assert "HTTP 502" in pull_latest(workspace)[0].error
     assert len(server.requests) == 1
 
 

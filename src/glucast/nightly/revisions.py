@@ -37,7 +37,7 @@ class _Revision:
         )
         self.files: dict[str, list[str]] = defaultdict(list)  # by patient
         try:
-            paths = self._system.find(folder)
+            paths = [path for path in self._system.find(folder) if path.endswith(".parquet")]
         except Exception:  # DVC's errors for a missing listing are of several kinds
             paths = []
         for path in paths:

@@ -77,7 +77,7 @@ tune:
 
 train:
   families: [ridge, trees, conv, loop]  # or forest, ffnn, lstm; all but `loop` are blended with the base model
-  epochs: 4  # passes over the cohort for a network; the number of trees grows with it too
+  epochs: 6  # passes over the cohort for a network; the number of trees grows with it too
   personal_min_days: 2.0  # days of unseen readings that a personal layer needs
   base: null  # the folder of your own base model, such as pipelines/base/results/model; null is the one in glucast
 

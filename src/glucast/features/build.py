@@ -11,14 +11,14 @@ from glucast.validation.flags import INTERPOLATED
 from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENT_REACH_MIN, EVENTS, find_episodes, is_due
 from glucast.vocabulary.logs import PatientLog, column, labelled, times_of
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN, split_origins, values_near
-from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
+from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Bools, Floats
 
 _CHUNK_MIN = 180 * DAY_MIN  # keeps the minute grids small, however long the log
 
 
 def build_features(log: PatientLog, last: int | None = None, feature_set: str | None = None) -> FeatureTable:
-    """A row for every reading of a validated log, or for only the `last` few. The default set is the newest."""
-    return _build(log, slice(None if last is None else -last, None), feature_set)
+    """A row for every reading of a validated log, or the `last` few without targets. By default, the newest set."""
+    return _build(log, slice(None if last is None else -last, None), feature_set, with_targets=last is None)
 
 
 def build_stretch(log: PatientLog, start: float, end: float, feature_set: str | None = None) -> FeatureTable:
@@ -32,7 +32,7 @@ def reach(start: float, end: float) -> tuple[float, float]:
     return start - MEMORY_MIN, end + max(*HORIZONS_MIN, EVENT_REACH_MIN) + LONGEST_STEP_MIN
 
 
-def _build(log: PatientLog, rows: slice, feature_set: str | None) -> FeatureTable:
+def _build(log: PatientLog, rows: slice, feature_set: str | None, with_targets: bool = True) -> FeatureTable:
     feature_set = feature_set or newest_set()
     times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
     origins = times[rows]
@@ -43,12 +43,22 @@ def _build(log: PatientLog, rows: slice, feature_set: str | None) -> FeatureTabl
         columns = inputs_of(feature_set)(_remembered(log, chunk), chunk)
         if not done:
             names, inputs = tuple(columns), np.empty((len(columns), len(origins)), np.float32)
-        for row, values in zip(inputs, columns.values(), strict=True):
-            row[done : done + len(chunk)] = values
+        inputs[:, done : done + len(chunk)] = np.concatenate([*columns.values()], dtype=np.float32).reshape(
+            len(names), -1
+        )
         done += len(chunk)
 
     trusted = labelled(log.glucose, "flag", "")
-    truth = np.where(trusted, mgdl, np.nan)
+    changes, events = (np.full((len(origins), len(each)), np.nan, np.float32) for each in (HORIZONS_MIN, EVENTS))
+    if with_targets:
+        changes[:], events[:] = _targets(log, rows, trusted)
+    codes, split = np.full(len(origins), code_of(log.patient)), split_origins(times, log.test_from_min)
+    return FeatureTable(feature_set, names, origins, mgdl[rows], inputs.T, changes, events, trusted[rows], codes, split)
+
+
+def _targets(log: PatientLog, rows: slice, trusted: Bools) -> tuple[Floats, Floats]:
+    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
+    origins, truth = times[rows], np.where(trusted, mgdl, np.nan)
     changes = values_near(times, truth, origins + np.array(HORIZONS_MIN)[:, None]).T - mgdl[rows, None]
     events = np.column_stack([is_due(origins, *find_episodes(times, truth, event)) for event in EVENTS]).astype(float)
     events[
@@ -57,10 +67,7 @@ def _build(log: PatientLog, rows: slice, feature_set: str | None) -> FeatureTabl
     # An interpolated reading was computed from a later one, so nothing forecast from it may be learnt or scored.
     foresees = labelled(log.glucose, "flag", INTERPOLATED)[rows]
     changes[foresees] = events[foresees] = np.nan
-    split = split_origins(times, log.test_from_min)
-    targets = changes.astype(np.float32), events.astype(np.float32)
-    codes = np.full(len(origins), code_of(log.patient))
-    return FeatureTable(feature_set, names, origins, mgdl[rows], inputs.T, *targets, trusted[rows], codes, split)
+    return changes, events
 
 
 def _remembered(log: PatientLog, origins: Floats) -> PatientLog:

@@ -31,9 +31,12 @@ def sample_back(
 
 def bridged(times: Floats, values: Floats, at: Floats, longest_bridge_min: float = _LONGEST_BRIDGE_MIN) -> Floats:
     """The trace at any time. It draws on the next reading, so ask only for times that lie before an origin."""
-    gaps = np.flatnonzero(np.diff(times) > longest_bridge_min) + 1
-    knots = np.insert(times, gaps, (times[gaps - 1] + times[gaps]) / 2)
-    return np.interp(at, knots, np.insert(values, gaps, np.nan), left=np.nan, right=np.nan)
+    if at.size:  # a live forecast asks about the last hours of a month
+        near = slice(max(times.searchsorted(at.min()) - 1, 0), times.searchsorted(at.max()) + 1)
+        times, values = times[near], values[near]
+    if len(gaps := np.flatnonzero(np.diff(times) > longest_bridge_min) + 1):
+        times, values = np.insert(times, gaps, (times[gaps - 1] + times[gaps]) / 2), np.insert(values, gaps, np.nan)
+    return np.interp(at, times, values, left=np.nan, right=np.nan)
 
 
 class Clock:
@@ -77,18 +80,21 @@ class Clock:
 class Windows:
     def __init__(self, edges: Ints) -> None:
         """How many values lie up to each origin (the first row), and up to the start of each window."""
-        self._edges = edges
+        self._edges, counts = edges, edges[0] - edges[1:]
+        self._counts = np.where(counts > 0, counts, np.nan)
 
     def mean(self, values: Floats) -> list[Floats]:
         known = np.isfinite(values)
         if known.all():
-            sums, counts = self._upto(values), self._edges
-        else:
-            sums, counts = self._upto(np.where(known, values, 0)), self._upto(known)
-        return list(ratio(sums[0] - sums[1:], counts[0] - counts[1:]))
+            return list(self._sums(values) / self._counts)
+        return list(ratio(self._sums(np.where(known, values, 0)), self._sums(known.astype(float))))
 
-    def _upto(self, values: np.ndarray) -> np.ndarray:
-        return np.concatenate(((0,), values.cumsum()))[self._edges]
+    def _sums(self, values: Floats) -> Floats:
+        if self._edges.shape[1] == 1:  # one origin needs no running sum
+            end, *starts = self._edges[:, 0].tolist()
+            return np.array([[np.add.reduce(values[start:end])] for start in starts])
+        upto = np.concatenate(((0,), values.cumsum()))[self._edges]
+        return upto[0] - upto[1:]
 
 
 class RunningTotal:
@@ -97,9 +103,9 @@ class RunningTotal:
         self._sums = np.concatenate(((0.0,), amounts.cumsum()))
         self._at_origins = self._until(self._now)
 
-    @cached_property
-    def per_minute(self) -> Floats:
-        return np.bincount(self._minute, self._amounts, self._length).astype(float, copy=False)
+    def per(self, slot_min: int) -> Floats:
+        """The amount in each slot of the grid."""
+        return np.bincount(self._minute // slot_min, self._amounts, self._length // slot_min).astype(float, copy=False)
 
     def last(self, window_min: float) -> Floats:
         return self._at_origins - self._until(self._now - int(window_min))

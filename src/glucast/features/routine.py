@@ -3,10 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
-from glucast.features.lookback import LOOKBACK_DAYS, Clock, bridged, ratio
-from glucast.vocabulary.logs import timestamps
+from glucast.features.lookback import LOOKBACK_DAYS, Clock, RunningTotal, bridged, ratio
+from glucast.vocabulary.logs import minutes, timestamps
 from glucast.vocabulary.units import DAY_MIN, Floats
 
 _SLOT_MIN = 5
@@ -18,7 +17,7 @@ _AHEAD_MIN = (30, 60, 120, 180)
 
 
 def time_of_day(origins: Floats, timezone: str) -> dict[str, Floats]:
-    local = pd.DatetimeIndex(timestamps(origins).tz_convert(timezone).tz_localize(None)).asi8 / 60e6
+    local = minutes(timestamps(origins).array.tz_convert(timezone).tz_localize(None))
     hour = (local % DAY_MIN / 60).astype(np.float32)
     columns = {"clock_hour": hour, "clock_weekend": ((local // DAY_MIN + 3) % 7 >= 5).astype(np.float32)}
     for cycles in (1, 2, 4):
@@ -27,20 +26,28 @@ def time_of_day(origins: Floats, timezone: str) -> dict[str, Floats]:
     return columns
 
 
-def usual_day(clock: Clock, times: Floats, mgdl: Floats, now: Floats, events: dict[str, Floats]) -> dict[str, Floats]:
-    """The course of glucose, and of each kind of event (amounts per minute), around this time on earlier days.
+def usual_day(
+    clock: Clock, times: Floats, mgdl: Floats, now: Floats, events: dict[str, RunningTotal]
+) -> dict[str, Floats]:
+    """The course of glucose, and of each kind of event, around this time on earlier days.
 
     Looking three hours ahead on yesterday's clock is still most of a day before the origin.
     """
-    slot = clock.now // _SLOT_MIN
+    first_day = int(clock.now[0] // DAY_MIN) - 2  # slots count from here, which leaves a whole day before any origin
+    slot, weights = clock.now // _SLOT_MIN - first_day * _SLOTS_A_DAY, _day_weights(clock.days)[first_day:]
     trace = bridged(times, mgdl, clock.start + _SLOT_MIN * np.arange(clock.days * _SLOTS_A_DAY))
     step = np.diff(trace, prepend=np.nan)
-    worn = _on_earlier_days(np.isfinite(step).astype(float))
+
+    def on_earlier_days(per_slot: Floats) -> Floats:
+        """For each slot, the smoothed sum over the same slot of earlier days, recent ones weighing more."""
+        return np.convolve((weights @ per_slot.reshape(-1, _SLOTS_A_DAY)).ravel(), _SMOOTHING, "same")
+
+    worn = on_earlier_days(np.isfinite(step).astype(float))
 
     def usual_sum(per_slot: Floats) -> Floats:
-        return np.cumsum(_on_earlier_days(_zero_if_unknown(per_slot)) / (worn + _DAYS_OF_DOUBT))
+        return np.cumsum(on_earlier_days(_zero_if_unknown(per_slot)) / (worn + _DAYS_OF_DOUBT))
 
-    level = ratio(_on_earlier_days(_zero_if_unknown(trace)), _on_earlier_days(np.isfinite(trace).astype(float)))
+    level = ratio(on_earlier_days(_zero_if_unknown(trace)), on_earlier_days(np.isfinite(trace).astype(float)))
     course, climbs = usual_sum(step), usual_sum(step.clip(min=0))
     columns = {"usual_days": worn[slot], "usual_past_60": course[slot] - course[slot - 12]}
     for ahead in (0, 60, 120):
@@ -48,8 +55,8 @@ def usual_day(clock: Clock, times: Floats, mgdl: Floats, now: Floats, events: di
     for ahead in (15, *_AHEAD_MIN):
         columns[f"usual_rise_{ahead}"] = course[slot + ahead // _SLOT_MIN] - course[slot]
     columns["usual_climb_60"] = climbs[slot + 12] - climbs[slot]
-    for name, per_minute in events.items():
-        total = usual_sum(per_minute.reshape(-1, _SLOT_MIN).sum(axis=1) * np.isfinite(step))
+    for name, amounts in events.items():
+        total = usual_sum(amounts.per(_SLOT_MIN) * np.isfinite(step))
         a_day = total[slot] - total[slot - _SLOTS_A_DAY]
         columns[f"usual_{name}_past_120"] = ratio(total[slot] - total[slot - 24], a_day)
         for ahead in (60, 120):
@@ -59,12 +66,6 @@ def usual_day(clock: Clock, times: Floats, mgdl: Floats, now: Floats, events: di
 
 def _zero_if_unknown(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0, values)
-
-
-def _on_earlier_days(per_slot: Floats) -> Floats:
-    """For each slot, the smoothed sum over the same slot of earlier days, recent ones weighing more."""
-    days = np.convolve(per_slot, _SMOOTHING, "same").reshape(-1, _SLOTS_A_DAY)
-    return (_day_weights(len(days)) @ days).ravel()
 
 
 @lru_cache(maxsize=4)

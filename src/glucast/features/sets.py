@@ -30,7 +30,7 @@ def _v1(log: PatientLog, origins: Floats) -> dict[str, Floats]:
         "reading_is_scan": labelled(log.glucose, "kind", "scan")[at].astype(float),
         **glucose.traits(clock, times, mgdl, mgdl[at]),
         **routine.time_of_day(origins, log.timezone),
-        **routine.usual_day(clock, times, mgdl, mgdl[at], {"bolus": doses.per_minute, "carbs": carbs.per_minute}),
+        **routine.usual_day(clock, times, mgdl, mgdl[at], {"bolus": doses, "carbs": carbs}),
         **treatments.bolus_inputs(clock, dose_times, units, doses),
         **treatments.meal_inputs(clock, log.meals, carbs),
         **treatments.basal_inputs(clock, log.insulin),

@@ -72,6 +72,8 @@ def _between(table: pd.DataFrame, start: float, end: float) -> pd.DataFrame:
         return table
     times = times_of(table)
     rows = np.flatnonzero((times >= start) & (times <= end + ROUNDING_MIN))
+    if len(rows) == len(table):
+        return table
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):  # a slice copies nothing
         return table[rows[0] : rows[-1] + 1]
     return table.take(rows)

@@ -29,7 +29,7 @@ class ConvSettings(NetworkSettings):
     width: int = 210
     depth: int = 2
     dropout: float = 0.26
-    noise: float = 0.45
+    noise: float = 0.7
     weight_decay: float = 0.115
     learning_rate: float = 0.0042
     robust_from: float = 0.88

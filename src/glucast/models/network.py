@@ -1,6 +1,7 @@
 """A fitted network, run with NumPy so that a forecast need not load PyTorch. `network_training` makes it.
 
-Dense layers take all inputs and, in some families, also what an encoder has found in a sequence.
+Dense layers take all inputs and, in some families, also what an encoder has found in a sequence. Those after the first
+are gated, so that one input can scale the effect of another.
 Each member of the cohort, and a stranger, has a bias in the first layer and a gain in the last. One head gives the
 changes, the band's reach on both sides, and the odds of an episode.
 """
@@ -92,7 +93,9 @@ def _outputs(weights: dict[str, Floats], inputs: Floats, read: Floats | None, pl
     joined = inputs if read is None else np.dstack([np.broadcast_to(inputs, (len(read), *inputs.shape)), read])
     hidden = silu(dense(weights, "first", joined) + bias)
     for layer in (name for name in FURTHER_LAYERS if f"{name}.weight" in weights):
-        hidden = hidden + silu(dense(weights, layer, hidden))
+        found, width = dense(weights, layer, hidden), hidden.shape[2]
+        gate = found[:, :, width:] if found.shape[2] > width else 1  # older models have none
+        hidden = hidden + silu(found[:, :, :width]) * gate
     return dense(weights, "head", hidden * (1 + gain)) + dense(weights, "shortcut", inputs)
 
 

@@ -26,6 +26,7 @@ _BATCH_ROWS = 512
 _FEWEST_BATCHES = 100  # an epoch; a small cohort gets smaller batches
 _STRANGER_SHARE = 0.15  # of rows are shown without their patient, so that the network also serves a new one
 _WARM_EPOCHS, _WARM_RATE_SHARE = 1, 1 / 3  # as good as training afresh, in a quarter of the time
+_HORIZON_WEIGHTS = torch.tensor([2, 3, 2, 2, 1, 1, 0.5]) * 0.6  # far targets are learnt by heart sooner
 _DRAWS = 4096  # random numbers cost more than the layers do, so each batch takes a slice of those drawn at the start
 
 
@@ -56,7 +57,7 @@ class Layers(nn.Module):
             self.add_module(encoder.name, module)
         self.first = nn.Linear(inputs + found, width)
         for name in self.further:
-            self.add_module(name, nn.Linear(width, width))
+            self.add_module(name, nn.Linear(width, 2 * width))
         self.person = nn.Embedding.from_pretrained(torch.zeros(members + 1, 2 * width), freeze=False)
         self.head = nn.Linear(width, outputs)
         self.shortcut = nn.Linear(inputs, outputs)
@@ -78,7 +79,8 @@ class Layers(nn.Module):
             hidden = torch.cat([inputs, self.encoder.run(self.get_submodule(self.encoder.name), steps)], 1)
         hidden = self._thinned(functional.silu(self.first(hidden) + bias))
         for layer in map(self.get_submodule, self.further):
-            hidden = hidden + self._thinned(functional.silu(layer(hidden)))
+            found, gate = layer(hidden).chunk(2, dim=1)
+            hidden = hidden + self._thinned(functional.silu(found) * gate)
         return self.head(hidden * (1 + gain)) + self.shortcut(inputs)
 
     def _thinned(self, hidden: torch.Tensor) -> torch.Tensor:
@@ -159,7 +161,7 @@ def _loss(
     beyond = torch.stack([-miss, miss], 2).detach() - spreads
     pinball = (beyond.relu() - BAND_MISS_RATE / 2 * beyond).sum(2)
     calm = 1.2 / spreads.detach().mean(2).clamp(min=0.3)  # a target with less chance in it teaches more
-    error = 2 * robust_from * (miss**2 + robust_from**2).sqrt()
+    error = 2 * robust_from * (miss**2 + robust_from**2).sqrt() * _HORIZON_WEIGHTS.to(miss.device)
     entropy = functional.binary_cross_entropy_with_logits(
         out[:, 3 * HORIZONS :], events.nan_to_num(), events.isfinite() * event_weights
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glucast.validation.flags import FLAT_LINE, INTERPOLATED, flag_readings
+from glucast.validation.flags import flag_readings
 from glucast.validation.rules import EARLIEST_YEAR, LATEST_YEAR, RULES
 from glucast.vocabulary.logs import PatientLog, column, times_of
 from glucast.vocabulary.timeline import distance_min
@@ -18,7 +18,6 @@ from glucast.workspace.settings import ValidateSettings
 IMPOSSIBLE_VALUE, IMPOSSIBLE_TIME, COPIED = "impossible value", "impossible time", "holds the trace of"
 _FAR_MIN = 60 * DAY_MIN  # from every reading: most often a mistyped year
 _FEWEST_TOGETHER = 12
-_FLAGS = pd.array(["", FLAT_LINE, INTERPOLATED], "str")
 _EARLIEST_MIN, _LATEST_MIN = (pd.Timestamp(year, 1, 1).timestamp() / 60 for year in (EARLIEST_YEAR, LATEST_YEAR + 1))
 
 
@@ -61,7 +60,7 @@ class _Verdicts:
         rows = np.flatnonzero(self.open)
         if not self.open.all() or (np.diff(self.times) < 0).any():
             return self.table.take(rows[np.argsort(self.times[rows], kind="stable")]).reset_index(drop=True)
-        return self.table.reset_index(drop=True) if len(rows) else self.table.copy(deep=False)
+        return self.table if self.table.index.equals(pd.RangeIndex(len(rows))) else self.table.reset_index(drop=True)
 
     def set_aside(self) -> pd.DataFrame:
         reasons = np.full(len(self.table), "", dtype=object)
@@ -92,9 +91,8 @@ def _judge(log: PatientLog, now: pd.Timestamp, copied: Sequence[CopiedStretch]) 
 
 def _kept(log: PatientLog, judged: dict[str, _Verdicts], settings: ValidateSettings) -> PatientLog:
     kept = {name: verdicts.kept() for name, verdicts in judged.items()}
-    glucose = kept["glucose"]
-    flags = flag_readings(times_of(glucose), column(glucose, "mgdl"), settings.flat_line_min)
-    glucose["flag"] = _FLAGS.take((flags == FLAT_LINE) + 2 * (flags == INTERPOLATED))  # quicker than typing each
+    glucose = kept["glucose"] = kept["glucose"].copy(deep=False)
+    glucose["flag"] = flag_readings(times_of(glucose), column(glucose, "mgdl"), settings.flat_line_min)
     return log.with_tables(kept)
 
 

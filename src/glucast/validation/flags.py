@@ -1,11 +1,15 @@
 """Readings that may not serve as truth. These checks look ahead, so they remove targets and never inputs."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from glucast.vocabulary.timeline import JITTER_MIN, ROUNDING_MIN, is_gap, lasts
 from glucast.vocabulary.units import DAY_MIN, Bools, Floats, Ints
 
 FLAT_LINE, INTERPOLATED = "flat line", "interpolated"
+_FLAGS = pd.array(["", FLAT_LINE, INTERPOLATED], "str")
 
 # A true low or high can sit at a sensor's limit for hours. Floors run from 40 to 53 mg/dL, and ceilings from 400.
 _SENSOR_LIMITS_MGDL = (54.0, 399.0)
@@ -19,13 +23,13 @@ _FEWEST_PER_PHASE = 12
 _MOSTLY_STRAIGHT = 0.75  # of a day: lines drawn between scans, which keep no period
 
 
-def flag_readings(times: Floats, mgdl: Floats, flat_line_min: float) -> np.ndarray:
-    """For each reading "", or why it is no truth."""
-    flags = np.full(len(times), "", dtype=object)
+def flag_readings(times: Floats, mgdl: Floats, flat_line_min: float) -> Any:
+    """A pandas array with "" for each reading, or why it is no truth."""
+    places = np.zeros(len(times), np.intp)
     if len(times) > 2:
-        flags[_flat_lined(times, mgdl, flat_line_min)] = FLAT_LINE
-        flags[_interpolated(times, mgdl)] = INTERPOLATED
-    return flags
+        places[_flat_lined(times, mgdl, flat_line_min)] = 1
+        places[_interpolated(times, mgdl)] = 2
+    return _FLAGS.take(places)
 
 
 def _flat_lined(times: Floats, mgdl: Floats, flat_line_min: float) -> Bools:
@@ -47,14 +51,12 @@ def _interpolated(times: Floats, mgdl: Floats) -> Bools:
     ramp = (last - first >= _SHORTEST_RAMP_READINGS) & lasts(times[last + 1] - times[first], _SHORTEST_RAMP_MIN)
     found = _covered(len(times), first[ramp] + 1, last[ramp])
 
-    day = (times // DAY_MIN).astype(np.int64)
+    day = np.floor(times / DAY_MIN).astype(np.int64)
     starts = np.flatnonzero(np.diff(day[1:-1], prepend=day[1] - 1))
-    days = day[1:-1][starts]
-    resampled = [
-        each
-        for each, begin, end in zip(days, starts, [*starts[1:], len(straight)], strict=True)
-        if _is_resampled(straight[begin:end], telling[begin:end])
-    ]
+    told, level = (np.add.reduceat(each, starts, dtype=np.intp) for each in (telling, straight))
+    suspects = (told >= 2 * _FEWEST_PER_PHASE) & (level >= 0.45 * told)
+    spans = zip(starts[suspects], np.append(starts[1:], len(straight))[suspects], strict=True)
+    resampled = [day[begin + 1] for begin, end in spans if _is_resampled(straight[begin:end], telling[begin:end])]
     if not resampled:
         return found
     # The short days at the ends of such a stretch hold too little to tell by themselves.
@@ -66,8 +68,6 @@ def _interpolated(times: Floats, mgdl: Floats) -> Bools:
 
 def _is_resampled(straight: Bools, telling: Bools) -> bool:
     """Whether a day's trace seldom bends, or only at every second, third, … reading."""
-    if telling.sum() < 2 * _FEWEST_PER_PHASE or straight.sum() < 0.45 * telling.sum():
-        return False
     if straight.sum() > _MOSTLY_STRAIGHT * telling.sum():
         return True
     bends = np.flatnonzero(telling & ~straight)
@@ -80,9 +80,11 @@ def _is_resampled(straight: Bools, telling: Bools) -> bool:
 
 def _runs(linked: Bools) -> tuple[Ints, Ints]:
     """Where each run of True starts, and the position after its end."""
-    edges = np.diff(np.concatenate([[0], linked, [0]]))
-    return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], linked, [False]])))
+    return edges[::2], edges[1::2]
 
 
 def _covered(length: int, first: Ints, last: Ints) -> Bools:
+    if not len(first):
+        return np.zeros(length, bool)
     return np.cumsum(np.bincount(first, minlength=length + 1) - np.bincount(last + 1, minlength=length + 1))[:-1] > 0

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from glucast.vocabulary.units import Bools, Floats
 
 TIME = "datetime64[us, UTC]"
+_TIME_TYPE = pd.DatetimeTZDtype("us", "UTC")
 
 # In every table `time` is the moment from which the row may be known, so an interval that is summed up (steps, a
 # sleep) is stamped at its end. A missing number is NaN, never 0.
@@ -55,7 +56,8 @@ def make_table(name: str, columns: Mapping[str, Any] | pd.DataFrame | None = Non
         raise ValueError(f"the {name} table has no column {sorted(strangers)}")
     if any(isinstance(values, pd.Series) for values in given.values()):  # these line up by their index
         given = {each: values.array for each, values in pd.DataFrame(given).items()}
-    time = pd.Series(given["time"], copy=True).astype(TIME).array
+    time = pd.array(given["time"], copy=True)
+    time = time if time.dtype == _TIME_TYPE else pd.Series(time).astype(TIME).array
     blanks = _BLANK | ({"kind": "sensor"} if name == "glucose" else {})
     others = {
         each: _typed(given.get(each, blanks.get(each, blanks.get(kind))), kind, len(time))

@@ -92,7 +92,7 @@ class TuneSettings(Section):
 
 class TrainSettings(Section):
     families: tuple[str, ...] = Field(default=("ridge", "trees", "conv", "loop"), min_length=1)
-    epochs: PositiveInt = 4
+    epochs: PositiveInt = 6
     personal_min_days: PositiveFloat = 2.0
     base: str | None = None
 

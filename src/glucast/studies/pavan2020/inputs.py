@@ -111,7 +111,7 @@ def carbs_on_board_g(meals: pd.DataFrame, origins: Floats) -> Floats:
 def _on_board(times: Floats, amounts: Floats, origins: Floats, remaining_by_minute: Floats) -> Floats:
     clock = Clock(origins)
     total = clock.total(times, amounts)
-    on_board = np.convolve(total.per_minute, remaining_by_minute)[clock.now[:, None] - _LAGS_MIN]
+    on_board = np.convolve(total.per(1), remaining_by_minute)[clock.now[:, None] - _LAGS_MIN]
     return np.where(total.last(_SILENCE_MIN)[:, None] > 1e-6, on_board, np.nan)
 
 

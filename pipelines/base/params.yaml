@@ -22,4 +22,4 @@ folds: 4  # each network leaves one out: whole sources if there are that many, e
 seeds: 4  # networks for each fold
 max_rows: 800000  # origins to learn from, which bounds memory and time
 epochs: 3  # more passes learn the days by heart
-width: 160  # of each hidden layer
+width: 144  # of each hidden layer

@@ -34,13 +34,13 @@ _FIXED = {"max_bin": 63, "num_threads": 1, "deterministic": True, "force_col_wis
 
 @dataclass(frozen=True)
 class TreeSettings:
-    leaves: int = 24
+    leaves: int = 64
     learning_rate: float = 0.06
     input_share: float = 0.15
-    leaf_rows: int = 400
+    leaf_rows: int = 100
     row_share: float = 0.5
-    l2: float = 300.0
-    loss: str = "l2"  # or huber, in which a miss beyond one and a half typical ones counts less
+    l2: float = 100.0
+    loss: str = "huber"  # a miss beyond one and a half typical ones counts less; or l2
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,8 +59,8 @@ def test_stretches_add_up_to_the_scores_of_the_whole():
     plain = {
         "rmse": metrics.rmse,
         "mae": metrics.mae,
-        "mard": metrics.mard,
-        "grmse": metrics.grmse,
+        "mard": lambda actual, forecast: 100 * np.nanmean(abs(forecast / actual - 1)),
+        "grmse": lambda *pair: np.sqrt(np.nanmean(metrics.danger_weight(*pair) * np.subtract(*pair) ** 2)),
         "r2": metrics.r_squared,
     }
     assert scores[list(plain)].tolist() == pytest.approx([score(actual, forecast) for score in plain.values()])

@@ -34,12 +34,6 @@ def mae(actual: Floats, forecast: Floats) -> float:
 
 
 @_on_complete_pairs
-def mard(actual: Floats, forecast: Floats) -> float:
-    """Mean absolute relative difference, in percent."""
-    return 100 * np.mean(np.abs(actual - forecast) / actual)
-
-
-@_on_complete_pairs
 def rse(actual: Floats, forecast: Floats) -> float:
     """Squared error relative to that of the mean."""
     return float(np.mean((actual - forecast) ** 2) / np.var(actual)) if np.ptp(actual) else np.nan
@@ -74,11 +68,6 @@ def danger_weight(actual: Floats, forecast: Floats) -> Floats:
     missed_low = step((85 - actual) / 30) * step((forecast - actual) / 10)
     missed_high = step((actual - 155) / 100) * step((actual - forecast) / 20)
     return 1 + 1.5 * missed_low + missed_high
-
-
-@_on_complete_pairs
-def grmse(actual: Floats, forecast: Floats) -> float:
-    return np.sqrt(np.mean(danger_weight(actual, forecast) * (actual - forecast) ** 2))
 
 
 def delay_min(origins: Floats, actual: Floats, forecast: Floats, horizon_min: int) -> float:

@@ -26,7 +26,7 @@ _SIGNALS, _TYPICAL_RISE_MGDL = 3, 25.0
 
 @dataclass(frozen=True)
 class ConvSettings(NetworkSettings):
-    width: int = 210
+    width: int = 160
     depth: int = 2
     dropout: float = 0.26
     noise: float = 0.7

@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from glucast.readers.files.folders import POSTED_FOLDER
-from glucast.readers.formats.posted import FORMAT_VERSION, MARK, Fact, as_lines, parse_lines
+from glucast.readers.formats.posted import FORMAT_VERSION, MARK, Fact, as_lines, parse_lines, whole_length
 from glucast.readers.ingest.names import safe_name
 from glucast.readers.ingest.record import PatientRecord
 from glucast.vocabulary.units import DAY_MIN, Floats
@@ -54,7 +54,7 @@ class Posted:
                     with (self._folder / name).open("rb") as file:
                         file.seek(done)
                         content = file.read()
-                    self._read[name] = inode, done + content.rfind(b"\n") + 1
+                    self._read[name] = inode, done + whole_length(content)
                     if new := self._unknown(each for each in parse_lines(content)[1] if each[0] >= self._since):
                         self._facts = np.concatenate([self._facts, new])
             return self._facts
@@ -96,11 +96,9 @@ class Posted:
                 _sync_folder(folder)
             return
         with path.open("r+b") as file:
-            file.truncate(
-                whole := self._read[path.name][1] if path.name in self._read else file.read().rfind(b"\n") + 1
-            )
-            file.seek(whole)  # past what a kill left of a line
-            file.write(lines)
+            file.truncate(whole := self._read[path.name][1] if path.name in self._read else whole_length(file.read()))
+            file.seek(max(whole - 1, 0))
+            file.write(lines if file.read(1) == b"\n" else b"\n" + lines)
             file.flush()
             os.fsync(file.fileno())
 

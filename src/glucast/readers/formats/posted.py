@@ -6,6 +6,7 @@ The first line is `{"glucast_posted": 1, "id": …}`, with the format's version 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 
 import numpy as np
 import orjson
@@ -24,22 +25,28 @@ TABLE_OF_FIELD = ("glucose", "insulin", "insulin", "meals")
 Fact = tuple[float, int, float]  # minutes since 1970 UTC, a place in FIELDS, and the value
 
 
+def whole_length(content: bytes) -> int:
+    """Without what a kill has left of a last line, which was never accepted. An editor may drop just its end."""
+    last_line = content.rfind(b"\n") + 1
+    return len(content) if b"}" in content[last_line:] else last_line
+
+
 def parse_lines(content: bytes, unread: list[int] | None = None) -> tuple[str | None, list[Fact]]:
-    """The id, if its line is there, and the facts. A last line without an end was never accepted, so it is left."""
+    """The id, if its line is there, and the facts."""
     own_id, facts = None, []
-    for number, line in enumerate(content.split(b"\n")[:-1]):
+    for number, line in enumerate(content[: whole_length(content)].splitlines()):
         try:
             row = orjson.loads(line.removeprefix(b"\xef\xbb\xbf"))
             if MARK not in row:
-                time = _minutes(row["time"])
-                facts += [(time, at, float(row[field])) for at, field in enumerate(FIELDS) if field in row]
+                time = _minutes(row.pop("time"))
+                facts += [(time, FIELDS.index(field), float(value)) for field, value in row.items()]
             elif row[MARK] > FORMAT_VERSION:
                 raise GlucastError(
                     f"it has format {row[MARK]}, and this glucast reads {FORMAT_VERSION}: upgrade glucast"
                 )
             else:
                 own_id = str(row["id"])
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, AttributeError):
             if line.strip() and unread is not None:
                 unread.append(number)
     return own_id, facts
@@ -65,9 +72,9 @@ def table_of(name: str, facts: Floats) -> pd.DataFrame:
 
 
 def _minutes(time: str) -> float:
-    if not isinstance(time, str) or not time.endswith("Z") or not time[:1].isdigit():
+    if (moment := datetime.fromisoformat(time)).tzinfo is None:
         raise ValueError
-    return int(np.datetime64(time[:-1], "us").astype(np.int64)) / 60e6
+    return round(moment.timestamp() * 1e6) / 60e6
 
 
 def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:

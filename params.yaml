@@ -24,7 +24,7 @@ tune:
   batch: 1  # trials of one family that run side by side; raise it on a cluster
   trials:  # on each move of the cohort, for those in `train.families`; 0 keeps a family's default settings
     ridge: 6
-    trees: 4
+    trees: 3
     forest: 3
     ffnn: 10
     lstm: 6

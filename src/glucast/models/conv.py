@@ -26,14 +26,14 @@ _SIGNALS, _TYPICAL_RISE_MGDL = 3, 25.0
 
 @dataclass(frozen=True)
 class ConvSettings(NetworkSettings):
-    width: int = 160
+    width: int = 175
     depth: int = 2
-    dropout: float = 0.26
-    noise: float = 0.7
-    weight_decay: float = 0.115
-    learning_rate: float = 0.0042
-    robust_from: float = 0.88
-    channels: int = 6
+    dropout: float = 0.133
+    noise: float = 0.476
+    weight_decay: float = 0.688
+    learning_rate: float = 0.0028
+    robust_from: float = 0.87
+    channels: int = 4
 
 
 def day_of(rows: FeatureTable) -> Floats:

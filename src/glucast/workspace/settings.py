@@ -82,7 +82,7 @@ class TuneSettings(Section):
     epochs: PositiveInt = 3
     batch: PositiveInt = 1
     trials: dict[str, NonNegativeInt] = Field(
-        default={"ridge": 6, "trees": 4, "forest": 3, "ffnn": 10, "lstm": 6, "conv": 8}
+        default={"ridge": 6, "trees": 3, "forest": 3, "ffnn": 10, "lstm": 6, "conv": 8}
     )
     defaults: dict[str, dict[str, float | str]] = Field(default={})
     spaces: dict[str, dict[str, tuple[float, float] | Choice]] = Field(

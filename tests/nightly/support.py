@@ -2,16 +2,19 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import httpx
 import numpy as np
 from filelock import FileLock
 
@@ -172,3 +175,24 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+@contextmanager
+def scheduling(workspace, log, *options):
+    """Runs `glucast schedule`. Yields it, and a function that posts to its Prefect server."""
+    with log.open("w") as output, start(workspace, "-m", "glucast", "schedule", *options, output=output) as job:
+        try:
+            wait_for(lambda: "Next run" in log.read_text() or job.poll() is not None)
+            address = re.search(r"Prefect UI: (http://127\.0\.0\.1:\d+)", log.read_text())
+            assert address, log.read_text()
+            with httpx.Client(base_url=f"{address[1]}/api", trust_env=False, timeout=120) as api:
+
+                def ask(path, **body):
+                    # Prefect answers 503 while its SQLite is busy, and counts on clients to try again.
+                    reply = wait_for(lambda: (reply := api.post(path, json=body)).status_code != 503 and reply)
+                    assert reply.is_success, reply.text
+                    return reply.json()
+
+                yield job, ask
+        finally:
+            job.send_signal(signal.SIGTERM)

@@ -2,12 +2,10 @@
 
 import json
 import re
-import signal
 import subprocess
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-import httpx
 import psutil
 import pytest
 
@@ -25,6 +23,7 @@ from tests.nightly.support import (
     assert_everyone_is_served,
     contents,
     readings,
+    scheduling,
     start,
     versions,
     wait_for,
@@ -96,31 +95,20 @@ def killed(site, first, clinic):
 @pytest.fixture(scope="module")
 def scheduled(site, killed):
     log = site.root.parent / "schedule.log"
-    with log.open("w") as output, start(site, "-m", "glucast", "schedule", "--cron", "* * * * *", output=output) as job:
-        try:
-            wait_for(lambda: "Next run" in log.read_text() or job.poll() is not None)
-            address = re.search(r"Prefect UI: (http://127\.0\.0\.1:\d+)", log.read_text())
-            assert address, log.read_text()
-            with httpx.Client(base_url=f"{address[1]}/api", trust_env=False, timeout=120) as api:
-
-                def find(kind, **filters):
-                    return api.post(f"/{kind}/filter", json=filters).json()
-
-                (deployment,) = wait_for(lambda: find("deployments"))
-                wait_for(lambda: find("flow_runs", flow_runs={"state": {"type": {"any_": ["RUNNING"]}}}))
-                api.post(f"/deployments/{deployment['id']}/pause_deployment")  # one night will do
-                ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
-                flow_run = wait_for(lambda: find("flow_runs", flow_runs=ended, sort="START_TIME_ASC"))[0]
-                assert flow_run["state_type"] == "COMPLETED", log.read_text()
-                own = {"id": {"any_": [flow_run["id"]]}}
-                wait_for(lambda: find("task_runs", flow_runs=own, task_runs={"name": {"any_": ["report"]}}))
-                tasks = find("task_runs", flow_runs=own, sort="EXPECTED_START_TIME_ASC")
-                (artifact,) = find("artifacts", flow_runs=own)
-            children = psutil.Process(job.pid).children(recursive=True)
-            sockets = (each for child in children if child.is_running() for each in child.net_connections())
-            listening = {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
-        finally:
-            job.send_signal(signal.SIGTERM)
+    with scheduling(site, log, "--cron", "* * * * *") as (job, post):
+        (deployment,) = wait_for(lambda: post("/deployments/filter"))
+        wait_for(lambda: post("/flow_runs/filter", flow_runs={"state": {"type": {"any_": ["RUNNING"]}}}))
+        post(f"/deployments/{deployment['id']}/pause_deployment")  # one night will do
+        ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+        flow_run = wait_for(lambda: post("/flow_runs/filter", flow_runs=ended, sort="START_TIME_ASC"))[0]
+        assert flow_run["state_type"] == "COMPLETED", log.read_text()
+        own = {"id": {"any_": [flow_run["id"]]}}
+        wait_for(lambda: post("/task_runs/filter", flow_runs=own, task_runs={"name": {"any_": ["report"]}}))
+        tasks = post("/task_runs/filter", flow_runs=own, sort="EXPECTED_START_TIME_ASC")
+        (artifact,) = post("/artifacts/filter", flow_runs=own)
+        children = psutil.Process(job.pid).children(recursive=True)
+        sockets = (each for child in children if child.is_running() for each in child.net_connections())
+        listening = {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
     names, schedule = [task["name"] for task in tasks], deployment["schedules"][0]["schedule"]
     return Scheduled(log.read_text(), flow_run, names, artifact["data"], schedule, listening, still_running(children))
 

@@ -2,13 +2,11 @@
 
 import json
 import re
-import signal
 import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-import httpx
 import pandas as pd
 import pytest
 import yaml
@@ -19,7 +17,7 @@ from glucast.release.nights import recorded_nights
 from glucast.running.environment import tool_environment
 from glucast.workspace import Workspace
 from glucast.workspace.template import template_files
-from tests.nightly.support import BARE, day, start, versions, wait_for
+from tests.nightly.support import BARE, day, scheduling, versions, wait_for
 from tests.support import copy_workspace, install, run, write_source
 from tests.upgrade.releases import RELEASES, source_of
 
@@ -179,17 +177,10 @@ def test_the_old_flow_and_prefect_yaml_are_scheduled(next_night, tmp_path):
     workspace, log = copy_workspace(next_night, tmp_path / "clinic"), tmp_path / "schedule.log"
     send(workspace, "birch", 15)
     before = versions(workspace)
-    with log.open("w") as output, start(workspace, "-m", "glucast", "schedule", output=output) as job:
-        try:
-            wait_for(lambda: "Next run" in log.read_text() or job.poll() is not None)
-            address = re.search(r"Prefect UI: (http://127\.0\.0\.1:\d+)", log.read_text())
-            assert address, log.read_text()
-            with httpx.Client(base_url=f"{address[1]}/api", trust_env=False, timeout=120) as api:
-                (deployment,) = wait_for(lambda: api.post("/deployments/filter").json())
-                flow_run = api.post(f"/deployments/{deployment['id']}/create_flow_run", json={}).json()["id"]
-                wait_for(lambda: api.get(f"/flow_runs/{flow_run}").json()["end_time"])
-        finally:
-            job.send_signal(signal.SIGTERM)
+    with scheduling(workspace, log) as (_, post):
+        (deployment,) = wait_for(lambda: post("/deployments/filter"))
+        own = {"id": {"any_": [post(f"/deployments/{deployment['id']}/create_flow_run")["id"]]}}
+        wait_for(lambda: post("/flow_runs/filter", flow_runs=own)[0]["end_time"])
     assert versions(workspace) == before | {"birch": before["birch"] + 1}, log.read_text()
     ((step, _),) = yaml.safe_load((workspace.root / "prefect.yaml").read_text())["build"][0].items()
     module, _, function = step.rpartition(".")

@@ -1,5 +1,6 @@
 """The loop, in this process and on a clock that the test moves."""
 
+import asyncio
 import json
 import signal
 import sqlite3
@@ -8,6 +9,7 @@ import sys
 import threading
 from contextlib import closing
 
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +17,7 @@ import pytest
 from glucast import Forecaster, GlucastError
 from glucast.forget.plan import plan_to_forget
 from glucast.readers.current import logs
+from glucast.serve.api import build_app
 from glucast.serve.journal import Journal
 from glucast.serve.monitor import Monitor
 from glucast.serve.rows import parse_rows
@@ -140,6 +143,26 @@ def test_one_patients_bad_or_slow_file_delays_nobody_else(workspace, monkeypatch
         assert monitor.feeds["ash"].status is None
         stuck.set()
         assert monitor.at(last).feeds["ash"].status.answer.patient == "ash"
+
+
+def test_behind_a_queue_a_reader_gets_the_standing_forecast_and_their_patient_goes_first(workspace):
+    async def origin():
+        transport = httpx.ASGITransport(build_app(monitor, None))
+        async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as client:
+            return pd.Timestamp((await client.get("/api/v1/patients/cedar/forecast")).json()["origin"])
+
+    last, stuck, seen = last_reading(workspace, "cedar"), threading.Event(), []
+    with closing(Stepped(workspace).at(last)) as monitor:
+        monitor._quick.put("stuck", lambda: stuck.wait(60))
+        for other in range(10):
+            monitor._quick.put(other, lambda: seen.append(monitor.shown[-1].origin))
+        monitor.now = last + 5 * MINUTE
+        monitor.post("cedar", [{"time": monitor.now.isoformat(), "glucose_mgdl": 120}])
+        monitor.refresh(monitor.feeds["cedar"])
+        assert asyncio.run(origin()) == last
+        stuck.set()
+        wait_for(lambda: len(seen) == 10)
+        assert {*seen, asyncio.run(origin())} == {monitor.now}
 
 
 def test_old_forecasts_are_dropped_and_forget_leaves_nothing_of_a_patient_in_a_shared_source(workspace):

@@ -29,6 +29,7 @@ from glucast.vocabulary.units import NOT_A_DEVICE
 
 _PATIENT = "/api/v1/patients/{patient}"
 _FEW_FILES = 20  # a source with no more is looked at on each request; the others wait for the loop
+_GIVE_WAY_S = 0.05  # or clients that ask without a pause would take the time that forecasts and alarms need
 
 
 class Refused(BaseModel):
@@ -63,15 +64,25 @@ def build_app(monitor: Monitor, token: str | None, demo: bool = False) -> ASGIAp
             raise Refusal("unknown_patient", "There is no such patient: /api/v1/patients lists them.")
         return feed
 
+    async def current(patient: str) -> Feed:
+        """With all that has arrived. But while many wait for a forecast, one that is not stale is given as it is."""
+        if (feed := monitor.feeds.get(patient)) and monitor.is_behind() and feed.has_forecast(monitor.clock()):
+            monitor.hurry(feed)
+            await asyncio.sleep(_GIVE_WAY_S)
+            return feed
+        work = monitor.fresh(feed := await feed_of(patient))
+        monitor.hurry(feed)
+        await _done(work)
+        return feed
+
     @app.get(f"{_PATIENT}/forecast", response_model=Forecast, responses=_UNKNOWN | {409: {"model": Refused}})
     async def forecast(patient: str, at: Annotated[str | None, Query(description="A past moment")] = None) -> Response:
         """The next three hours in mg/dL, as `glucast forecast --json` prints them."""
-        feed = await feed_of(patient)
         if at is not None:
-            return _json((await run_in_threadpool(_replay, monitor, feed, at)).as_json())
-        await _done(monitor.fresh(feed))
-        assert feed.status is not None
-        return _json(feed.status.as_json, 409 if isinstance(feed.status.answer, Refusal) else 200)
+            return _json((await run_in_threadpool(_replay, monitor, await feed_of(patient), at)).as_json())
+        status = (await current(patient)).status
+        assert status is not None
+        return _json(status.as_json, 409 if isinstance(status.answer, Refusal) else 200)
 
     @app.post(
         f"{_PATIENT}/logs",
@@ -92,7 +103,7 @@ def build_app(monitor: Monitor, token: str | None, demo: bool = False) -> ASGIAp
     @app.get(f"{_PATIENT}/view", include_in_schema=False)
     async def view(patient: str) -> Response:
         """The page's own, which may change."""
-        await _done(monitor.fresh(feed := await feed_of(patient)))
+        feed = await current(patient)
         return _json(await run_in_threadpool(patient_view, feed, monitor.journal, monitor.clock()))
 
     @app.get("/", response_class=HTMLResponse)

@@ -59,6 +59,11 @@ class Feed:
     def memory_from(self, now: pd.Timestamp) -> float:
         return now.timestamp() / 60 - MEMORY_MIN - self._settings.forecast.max_age_min
 
+    def has_forecast(self, now: pd.Timestamp) -> bool:
+        """One that is not stale, though a newer may be due."""
+        status = self.status
+        return bool(status and isinstance(status.answer, Forecast) and now.timestamp() / 60 <= status.stale_after)
+
     def is_due(self, now: pd.Timestamp) -> bool:
         """It only looks at files' sizes and times."""
         return self.status is None or now.timestamp() / 60 > self.status.until or self._state() != self._grounds

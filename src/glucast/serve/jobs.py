@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import threading
+from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from queue import SimpleQueue
 
 from glucast.errors import GlucastError
 from glucast.terminal.console import warn
@@ -18,27 +18,45 @@ class Lane:
     """Up to so many threads. Unlike a ThreadPoolExecutor's, they do not hold up the exit while a site is silent."""
 
     def __init__(self, threads: int) -> None:
-        self._queue: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self._most, self._started, self._open, self._lock = threads, 0, 0, threading.Lock()
+        self._waiting: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
+        self._most, self._started, self._busy, self._closed = threads, 0, 0, False
+        self._changed = threading.Condition()
 
-    def put(self, work: Callable[[], None]) -> None:
-        with self._lock:
-            self._open += 1
-            if self._started < min(self._open, self._most):
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    def put(self, subject: Hashable, work: Callable[[], None]) -> None:
+        with self._changed:
+            self._waiting[subject] = work
+            if self._started < min(self._busy + self.waiting, self._most):
                 self._started += 1
                 threading.Thread(target=self._serve, daemon=True).start()
-        self._queue.put(work)
+            self._changed.notify()
+
+    def hurry(self, subject: Hashable) -> None:
+        """If its work is waiting here, that is next."""
+        with self._changed:
+            if subject in self._waiting:
+                self._waiting.move_to_end(subject, last=False)
 
     def close(self) -> None:
-        for _ in range(self._started):
-            self._queue.put(None)
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
 
     def _serve(self) -> None:
-        while work := self._queue.get():
+        while work := self._next():
             work()
             del work  # or an idle thread would keep a patient's logs
-            with self._lock:
-                self._open -= 1
+            with self._changed:
+                self._busy -= 1
+
+    def _next(self) -> Callable[[], None] | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self._closed)
+            self._busy += 1
+            return self._waiting.popitem(last=False)[1] if self._waiting else None
 
 
 @dataclass(eq=False)
@@ -95,7 +113,7 @@ class Jobs:
 
     def _queue(self, subject: Hashable, job: _Job) -> None:
         self._jobs[subject] = job
-        job.lane.put(lambda: self._run(subject, job))
+        job.lane.put(subject, lambda: self._run(subject, job))
 
     def _run(self, subject: Hashable, job: _Job) -> None:
         with self._lock:

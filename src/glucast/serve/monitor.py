@@ -29,6 +29,7 @@ _SWEEP_EVERY_S, _MOST_TIME_SWEEPING = 1.0, 0.05
 _FIRST_WAIT_S = 10.0  # for everyone's first forecast, before the service counts as ready
 _PRUNE_EVERY_MIN = 60.0
 _RETRY_POST_S = 10.0
+_SHORT_QUEUE = 4
 
 
 class Monitor:
@@ -112,6 +113,14 @@ class Monitor:
     def fresh(self, feed: Feed) -> Future[None] | None:
         """What to wait for before reading the feed's status, if anything."""
         return self.refresh(feed) if feed.is_due(self.clock()) else self._jobs.last(("forecast", feed.patient))
+
+    def hurry(self, feed: Feed) -> None:
+        """Someone is waiting for their forecast."""
+        for lane in (self._quick, self.files):
+            lane.hurry(("forecast", feed.patient))
+
+    def is_behind(self) -> bool:
+        return max(self._quick.waiting, self.files.waiting) > _SHORT_QUEUE
 
     def _list(self, source: str) -> None:
         names = {name for name in self.roster.look(source) if self._only in (None, name)}

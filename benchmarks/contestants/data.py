@@ -5,9 +5,10 @@ import pandas as pd
 
 from glucast.features import delivery
 from glucast.readers.ingest.reading import read_path
-from glucast.validation.clean import clean_log
+from glucast.validation.clean import sift
 from glucast.validation.copies import find_copies
 from glucast.vocabulary.logs import minutes, timestamps
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import split_origins, values_near, worn_days
 from glucast.vocabulary.units import HORIZONS_MIN
 from glucast.workspace.settings import ValidateSettings
@@ -20,7 +21,7 @@ def clean_logs(path):
     logs = {log.patient: log for log in read_path(path)[0]}
     copies, now = find_copies(list(logs), lambda patient, _: logs[patient]), pd.Timestamp.now("UTC")
     settings = ValidateSettings()
-    clean = {name: clean_log(log, settings, now, copies.get(name, ())) for name, log in logs.items()}
+    clean = {name: sift(log, settings, now, copies.get(name, ()))[0] for name, log in logs.items()}
     return {name: log for name, log in clean.items() if worn_days(minutes(log.glucose["time"])) >= settings.min_days}
 
 
@@ -46,7 +47,7 @@ def peer_grid(log):
     columns = {
         "id": 1,
         "CGM": mgdl,
-        "insulin": per_slot(delivery.boluses(log.insulin), delivery.pump_basal(log.insulin)),
+        "insulin": per_slot(delivery.boluses(Rows.of(log.insulin)), delivery.pump_basal(Rows.of(log.insulin))),
         "carbs": per_slot((minutes(log.meals["time"]), log.meals["carbs_g"].to_numpy())),
         "hour": dates.tz_convert(log.timezone).hour,
         "is_test": closes >= _backtest_from(log),

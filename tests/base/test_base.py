@@ -16,6 +16,7 @@ from glucast.features.store import Summary
 from glucast.models.landmarks import Landmarks
 from glucast.training.model import load_base
 from glucast.vocabulary.logs import times_of
+from glucast.vocabulary.rows import Rows
 from glucast.workspace import Workspace
 from glucast.workspace.layout import SHIPPED_BASE
 from glucast.workspace.log_store import load_log
@@ -47,7 +48,7 @@ def test_it_forecasts_a_stranger_and_its_card_has_figures_of_people_left_out(bui
     base, _ = load_base(built.own_base)
     log = simulate("elm", 4, 6)
     rows = build_features(log.with_tables({"glucose": log.glucose.assign(flag="")}))
-    assert not base.recognise(log).folds
+    assert not base.recognise(Rows.of(log.glucose)).folds
     assert np.nanmean((base.forecast(rows).changes - rows.changes) ** 2) < 0.7 * np.nanmean(rows.changes**2)
     card = (built.own_base / "card.md").read_text()
     assert "| ash, 5-minute | 1 |" in card
@@ -79,7 +80,7 @@ def test_it_is_never_scored_on_days_that_it_learnt_from_under_any_name_unit_or_z
     assert set(pd.read_parquet(workspace.overnight)["patient"]) == {"birch", "elm"}
     assert "days in alex's backtest, so `base` is not scored" in capsys.readouterr().err
     base, _ = load_base(built.own_base)
-    known = base.recognise(load_log(workspace.validated / "birch"))
+    known = base.recognise(Rows.of(load_log(workspace.validated / "birch").glucose))
     assert -3 < known.through - Summary.load(workspace.features / "birch").backtest_from <= 0
     assert (
         "only its networks that left them out" in Forecaster(None, workspace.root).forecast(early, at="last").notes[0]
@@ -91,7 +92,7 @@ def test_someone_whom_it_knows_gets_only_networks_that_learnt_nothing_from_them(
     write_source(workspace, "ash", log_of("ash").assign(carbs_g=lambda table: table["carbs_g"][::-1].to_numpy()))
     (before, _), (after, _) = load_base(built.own_base), load_base(build(workspace).own_base)
     log = load_log(built.validated / "ash")
-    rows, folds = build_features(log, last=50), before.recognise(log).folds
+    rows, folds = build_features(log, last=50), before.recognise(Rows.of(log.glucose)).folds
     blind = [each.blind_to(folds).forecast(rows).changes for each in (before, after)]
     np.testing.assert_array_equal(*blind)
     assert not np.allclose(before.forecast(rows).changes, after.forecast(rows).changes)

@@ -3,6 +3,7 @@ import pytest
 
 from glucast.features import delivery
 from glucast.features.curves import carbs_remaining, insulin_remaining, summed_response
+from glucast.vocabulary.rows import Rows
 from tests.made_up import DAY, START_MIN, table
 
 
@@ -36,10 +37,10 @@ def delivered_by(pulses, *minutes):
 
 def test_an_extended_bolus_counts_only_as_far_as_it_has_run():
     insulin = table("insulin", [0, 10], kind="bolus", units=[6, 2], duration_min=[60, np.nan])
-    assert delivered_by(delivery.boluses(insulin), 0, 10, 30, 60, 999) == pytest.approx([0, 3, 5, 8, 8])
+    assert delivered_by(delivery.boluses(Rows.of(insulin)), 0, 10, 30, 60, 999) == pytest.approx([0, 3, 5, 8, 8])
 
 
 def test_a_basal_rate_runs_until_the_next_or_its_duration_or_for_a_day():
     rates = {"rate_u_h": [1.2, 0, 3, 1], "duration_min": [np.nan, np.nan, 20, np.nan]}
-    pulses = delivery.pump_basal(table("insulin", [0, 62, 120, 180], kind="basal_rate", **rates))
+    pulses = delivery.pump_basal(Rows.of(table("insulin", [0, 62, 120, 180], kind="basal_rate", **rates)))
     assert delivered_by(pulses, 30, 120, 180, 9 * DAY) == pytest.approx([0.6, 1.24, 2.24, 26.24])

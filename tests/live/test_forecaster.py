@@ -15,7 +15,8 @@ from glucast.live.moments import parse_moment
 from glucast.models.family import ENSEMBLE
 from glucast.training.layer import Layer
 from glucast.training.population import FINAL
-from glucast.validation.clean import COPIED, clean_log
+from glucast.validation.clean import COPIED, sift
+from glucast.vocabulary.rows import LogRows
 from glucast.workspace.settings import Settings
 from glucast.workspace.storage import KEY_FILE
 from tests.live.logs import FALLING, STEADY, append_readings, last_reading, raw_table
@@ -58,8 +59,8 @@ def test_cutting_a_long_log_to_what_can_matter_changes_no_input():
     times, doses = np.arange(0, 45 * DAY, 15), np.arange(7, 45 * DAY, 300)
     log = raw_log(times, insulin=table("insulin", doses, kind="bolus", units=1.0 + doses % 7))
     moment, settings = at(times)[-50], Settings()
-    whole = build_features(clean_log(log, settings.validation, moment))
-    live = build_features(known_at(log, moment + 10 * MINUTE, settings), last=1)
+    whole = build_features(sift(log, settings.validation, moment)[0])
+    live = build_features(known_at(LogRows.of(log), moment + 10 * MINUTE, settings), last=1)
     np.testing.assert_allclose(live.inputs[-1], whole.inputs[-50], rtol=1e-4, atol=1e-4)
 
 
@@ -112,7 +113,7 @@ def test_what_could_not_be_read_is_named_in_the_forecast_and_in_a_refusal(worksp
 
 def test_an_hour_of_readings_is_enough_though_the_clock_runs_fast():
     times = np.arange(13) * 299 / 60
-    assert len(known_at(raw_log(times), at(times)[-1], Settings()).glucose) == 13
+    assert len(known_at(LogRows.of(raw_log(times)), at(times)[-1], Settings()).glucose) == 13
 
 
 def test_readings_go_stale_after_the_set_age(trained):

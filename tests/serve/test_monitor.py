@@ -114,7 +114,7 @@ def test_a_kept_forecast_equals_a_fresh_one_and_ingest_stores_the_same_log(works
     ingested = load_log(workspace.ingested / "ash")
     assert ingested.glucose["mgdl"].tolist() == table["glucose_mgdl"].dropna().tolist()
     for name, rows in monitor.feeds["ash"].raw.read().log.tables.items():
-        pd.testing.assert_frame_equal(rows, ingested.tables[name])
+        pd.testing.assert_frame_equal(rows.as_table(name), ingested.tables[name])
 
 
 def test_what_a_kill_left_of_a_line_is_passed_over_and_harms_no_later_row(workspace):

@@ -2,15 +2,16 @@ import numpy as np
 import pytest
 
 from glucast.readers.ingest.reading import read_path
-from glucast.validation.clean import clean_log
-from glucast.validation.flags import FLAT_LINE, INTERPOLATED, flag_readings
+from glucast.validation.clean import sift
+from glucast.validation.flags import flag_readings
+from glucast.vocabulary.rows import FLAT_LINE, INTERPOLATED, labels_of
 from glucast.workspace.settings import ValidateSettings
 from tests.made_up import DAY, at, wandering
 from tests.support import SHARED, needs_shared
 
 
 def flags_of(mgdl, step=5):
-    return flag_readings(step * np.arange(len(mgdl), dtype=float), np.asarray(mgdl, float), 120)
+    return labels_of(flag_readings(step * np.arange(len(mgdl), dtype=float), np.asarray(mgdl, float), 120))
 
 
 @pytest.mark.parametrize("step", [1, 5, 15])
@@ -38,14 +39,14 @@ def test_a_flat_line_is_flagged_from_end_to_end(step, level, lasts_min, stuck):
 def test_a_clock_that_jitters_hides_no_flat_line_and_no_ramp():
     times, mgdl = (np.arange(400) * 299.5 + np.arange(400) % 2 * 10) / 60, wandering(400)
     mgdl[50:75], mgdl[200:219] = 111.5, 90.25 + 1.5 * np.arange(19)
-    flags = flag_readings(times, mgdl, 120)
+    flags = labels_of(flag_readings(times, mgdl, 120))
     assert np.flatnonzero(flags == FLAT_LINE).tolist() == list(range(50, 75))
     assert np.flatnonzero(flags == INTERPOLATED).tolist() == list(range(201, 218))
 
 
 def test_one_value_on_both_sides_of_a_gap_is_no_flat_line():
     times = np.append(np.arange(0.0, 60, 5), np.arange(300.0, 360, 5))
-    assert set(flag_readings(times, np.full(24, 100.0), 120)) == {""}
+    assert set(labels_of(flag_readings(times, np.full(24, 100.0), 120))) == {""}
 
 
 @pytest.mark.parametrize("decimals", [2, 8])
@@ -73,7 +74,7 @@ def test_a_few_readings_have_no_flag(count):
 
 
 def interpolated_shares(name):
-    logs = [clean_log(log, ValidateSettings(), at(0)) for log in read_path(SHARED / "data" / name)[0]]
+    logs = [sift(log, ValidateSettings(), at(0))[0] for log in read_path(SHARED / "data" / name)[0]]
     return [(log.glucose["flag"] == INTERPOLATED).mean() for log in logs]
 
 

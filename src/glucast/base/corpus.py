@@ -13,8 +13,8 @@ from glucast.cohort.manifest import FEWEST_LEARNABLE, SMALLEST_QUOTA, fair_share
 from glucast.errors import GlucastError
 from glucast.models.landmarks import Landmarks
 from glucast.terminal.console import warn
-from glucast.validation.flags import INTERPOLATED
-from glucast.vocabulary.logs import PatientLog, column, labelled, times_of
+from glucast.vocabulary.logs import PatientLog, times_of
+from glucast.vocabulary.rows import INTERPOLATED
 from glucast.vocabulary.timeline import JITTER_MIN, split_origins, usual_step_min, worn_days
 from glucast.workspace import Workspace
 from glucast.workspace.log_store import load_log
@@ -41,7 +41,7 @@ class Person:
 def measured_log(workspace: Workspace, name: str) -> PatientLog:
     """Without the readings that were filled in: they are not even inputs."""
     log = load_log(workspace.validated / name, ("glucose", "insulin", "meals"))
-    return log.with_tables({"glucose": log.glucose[~labelled(log.glucose, "flag", INTERPOLATED)]})
+    return log.with_tables({"glucose": log.glucose[log.glucose["flag"] != INTERPOLATED]})
 
 
 def choose_people(workspace: Workspace, settings: BaseSettings) -> list[Person]:
@@ -66,15 +66,15 @@ def _candidates(workspace: Workspace, wanted: set[str]) -> Iterator[Person]:
         whole = load_log(workspace.validated / name, ("glucose",))
         if not whole.in_cohort or (wanted and whole.source not in wanted):
             continue
-        if labelled(whole.glucose, "flag", INTERPOLATED).mean() > _LARGEST_INTERPOLATED_SHARE:
+        if (whole.glucose["flag"] == INTERPOLATED).mean() > _LARGEST_INTERPOLATED_SHARE:
             warn(f"{name} is left out: the readings are interpolated. See `drop_interpolated` in source.yaml.")
             continue
         log, all_times = measured_log(workspace, name), times_of(whole.glucose)
         cut_off = split_origins(all_times, log.test_from_min).backtest_from - 2 * JITTER_MIN
         times = (each := times_of(log.glucose))[each < cut_off]
-        if labelled(log.glucose, "kind", "sensor")[: len(times)].sum() >= FEWEST_LEARNABLE:  # scans alone are no trace
+        if (log.glucose["kind"].iloc[: len(times)] == "sensor").sum() >= FEWEST_LEARNABLE:  # scans alone are no trace
             about = log.source, log.simulated, usual_step_min(times), len(log.insulin) + len(log.meals), cut_off
-            marks = Landmarks.of(all_times, column(whole.glucose, "mgdl"))
+            marks = Landmarks.of(all_times, whole.glucose["mgdl"].to_numpy())
             yield Person(name, *about, len(times), worn_days(times), marks)
 
 

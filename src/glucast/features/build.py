@@ -7,24 +7,24 @@ import numpy as np
 from glucast.features.lookback import MEMORY_MIN
 from glucast.features.sets import inputs_of, newest_set
 from glucast.features.table import FeatureTable, code_of
-from glucast.validation.flags import INTERPOLATED
 from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, EVENT_REACH_MIN, EVENTS, find_episodes, is_due
-from glucast.vocabulary.logs import PatientLog, column, labelled, times_of
+from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.rows import INTERPOLATED, LogRows
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN, split_origins, values_near
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Bools, Floats
 
 _CHUNK_MIN = 180 * DAY_MIN  # keeps the minute grids small, however long the log
 
 
-def build_features(log: PatientLog, last: int | None = None, feature_set: str | None = None) -> FeatureTable:
+def build_features(log: PatientLog | LogRows, last: int | None = None, feature_set: str | None = None) -> FeatureTable:
     """A row for every reading of a validated log, or the `last` few without targets. By default, the newest set."""
-    return _build(log, slice(None if last is None else -last, None), feature_set, with_targets=last is None)
+    return _build(LogRows.of(log), slice(None if last is None else -last, None), feature_set, with_targets=last is None)
 
 
 def build_stretch(log: PatientLog, start: float, end: float, feature_set: str | None = None) -> FeatureTable:
     """The rows of the origins from `start` and before `end`, which must hold one. It reads only their `reach`."""
-    near = log.between(*reach(start, end))
-    return _build(near, slice(*times_of(near.glucose).searchsorted([start, end])), feature_set)
+    near = LogRows.of(log.between(*reach(start, end)))
+    return _build(near, slice(*near.glucose.times.searchsorted([start, end])), feature_set)
 
 
 def reach(start: float, end: float) -> tuple[float, float]:
@@ -32,9 +32,9 @@ def reach(start: float, end: float) -> tuple[float, float]:
     return start - MEMORY_MIN, end + max(*HORIZONS_MIN, EVENT_REACH_MIN) + LONGEST_STEP_MIN
 
 
-def _build(log: PatientLog, rows: slice, feature_set: str | None, with_targets: bool = True) -> FeatureTable:
+def _build(log: LogRows, rows: slice, feature_set: str | None, with_targets: bool = True) -> FeatureTable:
     feature_set = feature_set or newest_set()
-    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
+    times, mgdl = log.glucose.times, log.glucose["mgdl"]
     origins = times[rows]
     names: tuple[str, ...] = ()
     inputs, done = np.empty((0, 0), np.float32), 0
@@ -48,7 +48,7 @@ def _build(log: PatientLog, rows: slice, feature_set: str | None, with_targets: 
         )
         done += len(chunk)
 
-    trusted = labelled(log.glucose, "flag", "")
+    trusted = log.glucose.labelled("flag", "")
     changes, events = (np.full((len(origins), len(each)), np.nan, np.float32) for each in (HORIZONS_MIN, EVENTS))
     if with_targets:
         changes[:], events[:] = _targets(log, rows, trusted)
@@ -56,8 +56,8 @@ def _build(log: PatientLog, rows: slice, feature_set: str | None, with_targets: 
     return FeatureTable(feature_set, names, origins, mgdl[rows], inputs.T, changes, events, trusted[rows], codes, split)
 
 
-def _targets(log: PatientLog, rows: slice, trusted: Bools) -> tuple[Floats, Floats]:
-    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
+def _targets(log: LogRows, rows: slice, trusted: Bools) -> tuple[Floats, Floats]:
+    times, mgdl = log.glucose.times, log.glucose["mgdl"]
     origins, truth = times[rows], np.where(trusted, mgdl, np.nan)
     changes = values_near(times, truth, origins + np.array(HORIZONS_MIN)[:, None]).T - mgdl[rows, None]
     events = np.column_stack([is_due(origins, *find_episodes(times, truth, event)) for event in EVENTS]).astype(float)
@@ -65,16 +65,11 @@ def _targets(log: PatientLog, rows: slice, trusted: Bools) -> tuple[Floats, Floa
         np.diff(np.searchsorted(times[trusted], [origins, origins + EARLIEST_WARNING_MIN], "right").T)[:, 0] == 0
     ] = np.nan
     # An interpolated reading was computed from a later one, so nothing forecast from it may be learnt or scored.
-    foresees = labelled(log.glucose, "flag", INTERPOLATED)[rows]
+    foresees = log.glucose.labelled("flag", INTERPOLATED)[rows]
     changes[foresees] = events[foresees] = np.nan
     return changes, events
 
 
-def _remembered(log: PatientLog, origins: Floats) -> PatientLog:
+def _remembered(log: LogRows, origins: Floats) -> LogRows:
     first, last = origins[0] - MEMORY_MIN, origins[-1]
-    spans = {}
-    for name, table in log.tables.items():
-        times = times_of(table)
-        if len(times) and (times[0] < first - DAY_MIN or times[-1] > last):
-            spans[name] = table[times.searchsorted(first) : times.searchsorted(last, "right")]
-    return log.with_tables(spans)
+    return log.take(lambda times: slice(times.searchsorted(first), times.searchsorted(last, "right")))

@@ -1,16 +1,15 @@
 """Insulin as units at the times that they went in, so that a rate or a long bolus is known only as far as it ran."""
 
 import numpy as np
-import pandas as pd
 
-from glucast.vocabulary.logs import column, labelled, times_of
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.units import DAY_MIN, Floats
 
 _PULSE_MIN = 5.0
 _LONGEST_RATE_MIN = DAY_MIN  # a pump log that has been silent for longer has stopped
 
 
-def boluses(insulin: pd.DataFrame) -> tuple[Floats, Floats]:
+def boluses(insulin: Rows) -> tuple[Floats, Floats]:
     """Sorted times (minutes) and units. An extended bolus comes in pulses."""
     times, units, duration = _of_kind(insulin, "bolus", "units", "duration_min")
     given = units > 0
@@ -19,7 +18,7 @@ def boluses(insulin: pd.DataFrame) -> tuple[Floats, Floats]:
     return _merged((times[given & ~spread], units[given & ~spread]), pulses)
 
 
-def pump_basal(insulin: pd.DataFrame) -> tuple[Floats, Floats]:
+def pump_basal(insulin: Rows) -> tuple[Floats, Floats]:
     """Sorted times (minutes) and units of basal pulses. A suspended pump gives pulses of 0; an unknown rate none."""
     starts, rate_u_h, duration = _of_kind(insulin, "basal_rate", "rate_u_h", "duration_min")
     ends = np.minimum(starts + np.fmin(duration, _LONGEST_RATE_MIN), np.append(starts[1:], np.inf))
@@ -27,15 +26,15 @@ def pump_basal(insulin: pd.DataFrame) -> tuple[Floats, Floats]:
     return _merged((times, units), _pulses(starts, ends, rate_u_h / 60))
 
 
-def long_acting(insulin: pd.DataFrame) -> tuple[Floats, Floats]:
+def long_acting(insulin: Rows) -> tuple[Floats, Floats]:
     """Sorted times (minutes) and units."""
     times, units = _of_kind(insulin, "long_acting", "units")
     return times[units > 0], units[units > 0]
 
 
-def _of_kind(insulin: pd.DataFrame, kind: str, *columns: str) -> list[Floats]:
-    chosen = labelled(insulin, "kind", kind)
-    return [times_of(insulin)[chosen], *(column(insulin, name)[chosen] for name in columns)]
+def _of_kind(insulin: Rows, kind: str, *columns: str) -> list[Floats]:
+    chosen = insulin.labelled("kind", kind)
+    return [insulin.times[chosen], *(insulin[name][chosen] for name in columns)]
 
 
 def _pulses(starts: Floats, ends: Floats, units_per_min: Floats) -> tuple[Floats, Floats]:

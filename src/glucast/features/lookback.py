@@ -51,6 +51,8 @@ class Clock:
         self.now: Ints = (np.floor(origins) - self.start).astype(np.intp)
         self.days = int(self.now[-1] // DAY_MIN) + 2
         self.length = self.days * int(DAY_MIN)
+        firsts = (np.flatnonzero(np.diff(self.now // DAY_MIN)) + 1).tolist()
+        self.origins_by_day = [*map(slice, [0, *firsts], [*firsts, None])]
 
     def total(self, times: Floats, amounts: Floats | float = 1.0) -> RunningTotal:
         minute = (np.ceil(times) - self.start).astype(np.intp)
@@ -63,6 +65,8 @@ class Clock:
 
     def mean(self, times: Floats, values: Floats, *windows_min: float) -> list[Floats]:
         """The mean of the values at sorted times, in each window before each origin; NaN where there is none."""
+        if not len(times):
+            return list(np.full((len(windows_min), len(self.now)), np.nan))
         return self.windows(times, *windows_min).mean(values)
 
     def windows(self, times: Floats, *windows_min: float) -> Windows:
@@ -100,6 +104,7 @@ class Windows:
 class RunningTotal:
     def __init__(self, minute: Ints, amounts: Floats, clock: Clock) -> None:
         self._minute, self._amounts, self._now, self._length = minute, amounts, clock.now, clock.length
+        self._days = clock.origins_by_day
         self._sums = np.concatenate(((0.0,), amounts.cumsum()))
         self._at_origins = self._until(self._now)
 
@@ -116,8 +121,8 @@ class RunningTotal:
         Rounding depends on a product's shape. Each day has its own, so a new day changes no digit of another.
         """
         totals = self._until(self._now[None, :] - edges_min[:, None])
-        days = np.split(totals[:-1] - totals[1:], np.flatnonzero(np.diff(self._now // DAY_MIN)) + 1, axis=1)
-        return np.concatenate([weights.astype(np.float32) @ day.astype(np.float32) for day in days], axis=-1)
+        amounts, weights = totals[:-1] - totals[1:], weights.astype(np.float32)
+        return np.concatenate([weights @ amounts[:, day].astype(np.float32) for day in self._days], axis=-1)
 
     def _until(self, minute: Ints) -> Floats:
         """A few origins search for the sums. For many it pays to lay the same sums out on the grid."""

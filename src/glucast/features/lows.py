@@ -15,17 +15,20 @@ _NEAR_LOW_MGDL = 85.0
 def usual_night(clock: Clock, times: Floats, mgdl: Floats) -> dict[str, Floats]:
     """The seven hours from this time of day, on each earlier day that the sensor covered them."""
     grid = clock.start + _SLOT_MIN * np.arange(clock.days * _SLOTS_A_DAY + _SLOTS_A_NIGHT)
-    ahead = np.lib.stride_tricks.sliding_window_view(bridged(times, mgdl, grid), _SLOTS_A_NIGHT + 1).T
+    earlier = clock.now // _SLOT_MIN - _SLOTS_A_DAY * np.arange(1, LOOKBACK_DAYS + 1)[:, None]
+    slots = np.arange(clock.days * _SLOTS_A_DAY)
+    if earlier.size < len(slots):  # a few origins need only their own slots
+        slots, earlier = earlier.ravel(), np.arange(earlier.size).reshape(earlier.shape)
+    ahead = bridged(times, mgdl, grid)[slots + np.arange(_SLOTS_A_NIGHT + 1)[:, None]]
     lows_before = np.searchsorted(find_episodes(times, mgdl, "low")[0], grid)
     lowest = np.fmin.reduce(ahead)
     by_slot = {
-        "low": lows_before[_SLOTS_A_NIGHT:] > lows_before[:-_SLOTS_A_NIGHT],
+        "low": lows_before[slots + _SLOTS_A_NIGHT] > lows_before[slots],
         "near_low": lowest < _NEAR_LOW_MGDL,
         "lowest": lowest,
         "fall": ahead[0] - lowest,
         "rise": ahead[-1] - ahead[0],
     }
-    earlier = clock.now // _SLOT_MIN - _SLOTS_A_DAY * np.arange(1, LOOKBACK_DAYS + 1)[:, None]
     covered = (np.isfinite(ahead).mean(axis=0) >= NIGHT_COVERED_SHARE)[earlier]
     columns = {"night_count": covered.sum(axis=0).astype(float)}
     for name, values in by_slot.items():

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from glucast.features.lookback import LOOKBACK_DAYS, Clock, RunningTotal, bridged, ratio
 from glucast.vocabulary.logs import minutes, timestamps
@@ -17,13 +18,20 @@ _AHEAD_MIN = (30, 60, 120, 180)
 
 
 def time_of_day(origins: Floats, timezone: str) -> dict[str, Floats]:
-    local = minutes(timestamps(origins).array.tz_convert(timezone).tz_localize(None))
+    local = _on_local_clock(origins, timezone)
     hour = (local % DAY_MIN / 60).astype(np.float32)
     columns = {"clock_hour": hour, "clock_weekend": ((local // DAY_MIN + 3) % 7 >= 5).astype(np.float32)}
     for cycles in (1, 2, 4):
         angle = hour * np.float32(2 * np.pi * cycles / 24)
         columns |= {f"clock_sin_{cycles}": np.sin(angle), f"clock_cos_{cycles}": np.cos(angle)}
     return columns
+
+
+def _on_local_clock(origins: Floats, timezone: str) -> Floats:
+    if len(origins) > 1:
+        return minutes(timestamps(origins).array.tz_convert(timezone).tz_localize(None))
+    local = pd.Timestamp(round(origins[0] * 60e6), unit="us", tz=timezone).tz_localize(None)  # many times quicker
+    return np.array([local.to_datetime64()], "M8[us]").view(np.int64) / 60e6
 
 
 def usual_day(

@@ -9,46 +9,45 @@ from collections.abc import Callable
 import numpy as np
 
 from glucast.errors import GlucastError
-from glucast.features import body, delivery, glucose, lows, routine, treatments
+from glucast.features import body, glucose, lows, routine, treatments
 from glucast.features.lookback import Clock
-from glucast.vocabulary.logs import PatientLog, column, labelled, times_of
+from glucast.features.treatments import Given
+from glucast.vocabulary.rows import LogRows
 from glucast.vocabulary.units import Floats
 
-Inputs = Callable[[PatientLog, Floats], dict[str, Floats]]  # from a log and its origins, a column for each name
+Inputs = Callable[[LogRows, Floats], dict[str, Floats]]  # from a log and its origins, a column for each name
 
 
-def _v1(log: PatientLog, origins: Floats) -> dict[str, Floats]:
-    clock = Clock(origins)
-    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
+def _v1(log: LogRows, origins: Floats, given: Given | None = None) -> dict[str, Floats]:
+    given = given or Given(log, Clock(origins))
+    clock, times, mgdl = given.clock, log.glucose.times, log.glucose["mgdl"]
     at = np.searchsorted(times, origins)
-    dose_times, units = delivery.boluses(log.insulin)
-    doses = clock.total(dose_times, units)
-    carbs = clock.total(times_of(log.meals), column(log.meals, "carbs_g"))
     return {
         **glucose.recent_history(times, mgdl, origins),
         **glucose.spacing(times, mgdl, origins),
-        "reading_is_scan": labelled(log.glucose, "kind", "scan")[at].astype(float),
+        "reading_is_scan": log.glucose.labelled("kind", "scan")[at].astype(float),
         **glucose.traits(clock, times, mgdl, mgdl[at]),
         **routine.time_of_day(origins, log.timezone),
-        **routine.usual_day(clock, times, mgdl, mgdl[at], {"bolus": doses, "carbs": carbs}),
-        **treatments.bolus_inputs(clock, dose_times, units, doses),
-        **treatments.meal_inputs(clock, log.meals, carbs),
-        **treatments.basal_inputs(clock, log.insulin),
+        **routine.usual_day(clock, times, mgdl, mgdl[at], {"bolus": given.bolus, "carbs": given.carbs}),
+        **treatments.bolus_inputs(clock, *given.boluses, given.bolus),
+        **treatments.meal_inputs(clock, log.meals, given.carbs),
+        **treatments.basal_inputs(given, log.insulin),
         **body.activity_inputs(clock, log.activity),
         **body.sleep_inputs(clock, log.sleep),
     }
 
 
-def _v2(log: PatientLog, origins: Floats) -> dict[str, Floats]:
-    columns, clock = _v1(log, origins), Clock(origins)
-    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
+def _v2(log: LogRows, origins: Floats) -> dict[str, Floats]:
+    given = Given(log, clock := Clock(origins))
+    columns = _v1(log, origins, given)
+    times, mgdl = log.glucose.times, log.glucose["mgdl"]
     return {
         **columns,
         **glucose.spacing_as_if_slower(times, origins, columns),
         **glucose.habits(clock, times, mgdl),
         **lows.past_lows(clock, times, mgdl),
         **lows.usual_night(clock, times, mgdl),
-        **treatments.effects(clock, log),
+        **treatments.effects(given),
         **glucose.past_day(times, mgdl, origins),
     }
 

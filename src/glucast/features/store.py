@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from glucast.features.sets import UNNAMED_SET
 from glucast.features.table import FeatureTable, code_of
 from glucast.vocabulary.episodes import EVENTS
-from glucast.vocabulary.logs import PatientLog, labelled, minutes, times_of, timestamps
+from glucast.vocabulary.logs import PatientLog, minutes, times_of, timestamps
 from glucast.vocabulary.timeline import Split, split_origins
 from glucast.vocabulary.units import HORIZONS_MIN, Floats
 from glucast.workspace.partitions import Partition, partitions, read_partitions
@@ -47,7 +47,7 @@ class Summary:
     def of(cls, log: PatientLog, feature_set: str) -> Summary:
         times = times_of(log.glucose)
         split = split_origins(times, log.test_from_min)
-        learnable = int(labelled(log.glucose, "flag", "")[times < split.backtest_from].sum())
+        learnable = int((log.glucose["flag"] == "")[times < split.backtest_from].sum())
         about = log.timezone, log.simulated, log.in_cohort, len(times), learnable, float(times[-1])
         return cls(*about, split.calibrate_from, split.backtest_from, float(times[0]), log.test_from_min, feature_set)
 

@@ -4,12 +4,11 @@ Where a log has been silent for days the inputs are NaN: no entry does not mean 
 """
 
 import numpy as np
-import pandas as pd
 
 from glucast.features import delivery
 from glucast.features.curves import carbs_remaining, insulin_remaining
 from glucast.features.lookback import LOOKBACK_DAYS, Clock, RunningTotal, ratio
-from glucast.vocabulary.logs import PatientLog, column, times_of
+from glucast.vocabulary.rows import LogRows, Rows
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 QUARTERS_MIN = tuple(range(15, 135, 15))  # `bolus_in_30` went in between 30 and 15 minutes ago
@@ -42,6 +41,22 @@ _INSULIN_EFFECTS, _CARB_EFFECTS = (
 )
 
 
+class Given:
+    """A log's insulin and carbohydrate on a clock, worked out once for all inputs."""
+
+    def __init__(self, log: LogRows, clock: Clock) -> None:
+        self.clock, self.boluses, pulses = clock, delivery.boluses(log.insulin), delivery.pump_basal(log.insulin)
+        self.bolus, self.basal = clock.total(*self.boluses), clock.total(*pulses)
+        self.carbs = clock.total(log.meals.times, log.meals["carbs_g"])
+        self.has_pump, self.pump_logs = len(pulses[0]) > 0, np.isfinite(clock.mean(*pulses, 120)[0])
+        self.usual_basal_u_h = np.full(len(clock.origins), np.nan)  # unless the pump has logged lately
+        if self.has_pump:
+            hour_ends = 60 * (np.floor(np.ceil(pulses[0]) / 60) + 1)
+            logged_hours = clock.total(hour_ends[np.diff(hour_ends, prepend=-np.inf) > 0])
+            usual_u_h = ratio(self.basal.last(7 * DAY_MIN), logged_hours.last(7 * DAY_MIN) + 1)
+            self.usual_basal_u_h = np.where(self.pump_logs & (usual_u_h > 0), usual_u_h, np.nan)
+
+
 def bolus_inputs(clock: Clock, times: Floats, units: Floats, total: RunningTotal) -> dict[str, Floats]:
     chosen = units >= _SMALLEST_DOSE_U
     usual_u = np.fmax(clock.mean(times[chosen], units[chosen], _MONTH_MIN)[0], _SMALLEST_DOSE_U)
@@ -49,25 +64,26 @@ def bolus_inputs(clock: Clock, times: Floats, units: Floats, total: RunningTotal
     return columns | _last_event("bolus", clock, times[chosen], units[chosen], usual_u, columns["bolus_logged"])
 
 
-def meal_inputs(clock: Clock, meals: pd.DataFrame, total: RunningTotal) -> dict[str, Floats]:
-    times, grams = times_of(meals), column(meals, "carbs_g")
+def meal_inputs(clock: Clock, meals: Rows, total: RunningTotal) -> dict[str, Floats]:
+    times, grams = meals.times, meals["carbs_g"]
     eaten = grams > 0
     (usual_g,) = clock.mean(times[eaten], grams[eaten], _MONTH_MIN)
     columns = _amount_inputs("carbs", total, usual_g, _CARB_WEIGHTS | _QUARTERS)
     columns |= _last_event("carbs", clock, times[eaten], grams[eaten], usual_g, columns["carbs_logged"])
     for nutrient in ("protein", "fat", "fibre"):
-        amounts = clock.total(times, column(meals, f"{nutrient}_g"))
-        on_board = amounts.weighed(_CARB_WEIGHTS["slow_on_board"], _EDGES_MIN)
-        columns[f"nutrient_{nutrient}_g"] = np.where(amounts.last(_SILENCE_MIN) > 0, on_board, np.nan)
+        on_board = np.full(len(clock.origins), np.nan)
+        if (meals[f"{nutrient}_g"] > 0).any():
+            amounts = clock.total(times, meals[f"{nutrient}_g"])
+            on_board = amounts.weighed(_CARB_WEIGHTS["slow_on_board"], _EDGES_MIN)
+            on_board = np.where(amounts.last(_SILENCE_MIN) > 0, on_board, np.nan)
+        columns[f"nutrient_{nutrient}_g"] = on_board
     return columns
 
 
-def basal_inputs(clock: Clock, insulin: pd.DataFrame) -> dict[str, Floats]:
+def basal_inputs(given: Given, insulin: Rows) -> dict[str, Floats]:
     """A pump's delivery as a share of its usual rate, and the last long-acting dose."""
-    times, units = delivery.pump_basal(insulin)
-    total = clock.total(times, units)
-    usual_u_h = _usual_basal_u_h(clock, times, units, total)
-    columns = {"basal_logged": np.isfinite(clock.mean(times, units, 120)[0]).astype(float)}
+    clock, total, usual_u_h = given.clock, given.basal, given.usual_basal_u_h
+    columns = {"basal_logged": given.pump_logs.astype(float)}
     for window in (15, 45, 120, 240):
         columns[f"basal_share_{window}"] = total.last(window) * 60 / window / usual_u_h
     on_board = total.weighed(_INSULIN_WEIGHTS["on_board"], _EDGES_MIN)
@@ -78,31 +94,20 @@ def basal_inputs(clock: Clock, insulin: pd.DataFrame) -> dict[str, Floats]:
     return columns
 
 
-def effects(clock: Clock, log: PatientLog) -> dict[str, Floats]:
+def effects(given: Given) -> dict[str, Floats]:
     """The units and grams that acted in the last half hour, and that will by each horizon. Nothing logged is 0.
 
     A pump's basal insulin counts as far as it differed from its usual rate.
     """
-    doses, pulses = delivery.boluses(log.insulin), delivery.pump_basal(log.insulin)
-    units = clock.total(*doses).weighed(_INSULIN_EFFECTS, _EDGES_MIN)
-    if len(pulses[0]):
-        basal = clock.total(*pulses)
-        usual = _INSULIN_EFFECTS @ np.diff(_EDGES_MIN)[:, None] * _usual_basal_u_h(clock, *pulses, basal) / 60
-        units = units + np.nan_to_num(basal.weighed(_INSULIN_EFFECTS, _EDGES_MIN) - usual)
-    grams = clock.total(times_of(log.meals), column(log.meals, "carbs_g")).weighed(_CARB_EFFECTS, _EDGES_MIN)
+    units, grams = given.bolus.weighed(_INSULIN_EFFECTS, _EDGES_MIN), given.carbs.weighed(_CARB_EFFECTS, _EDGES_MIN)
+    if given.has_pump:
+        usual = _INSULIN_EFFECTS @ np.diff(_EDGES_MIN)[:, None] * given.usual_basal_u_h / 60
+        units = units + np.nan_to_num(given.basal.weighed(_INSULIN_EFFECTS, _EDGES_MIN) - usual)
     return {
-        f"{EFFECTS}{kind}_{span}": (row * steps).round() / steps  # which takes less room
-        for kind, amounts, steps in (("insulin", units, 64), ("carbs", grams, 8))
-        for span, row in zip(("past", *HORIZONS_MIN), amounts, strict=True)
+        f"{EFFECTS}{kind}_{span}": row
+        for kind, amounts, steps in (("insulin", units, 64), ("carbs", grams, 8))  # rounded, they take less room
+        for span, row in zip(("past", *HORIZONS_MIN), (amounts * steps).round() / steps, strict=True)
     }
-
-
-def _usual_basal_u_h(clock: Clock, times: Floats, units: Floats, total: RunningTotal) -> Floats:
-    """NaN unless the pump has logged lately."""
-    hour_ends = 60 * (np.floor(np.ceil(times) / 60) + 1)
-    logged_hours = clock.total(hour_ends[np.diff(hour_ends, prepend=-np.inf) > 0])
-    usual_u_h = ratio(total.last(7 * DAY_MIN), logged_hours.last(7 * DAY_MIN) + 1)
-    return np.where(np.isfinite(clock.mean(times, units, 120)[0]) & (usual_u_h > 0), usual_u_h, np.nan)
 
 
 def _amount_inputs(name: str, total: RunningTotal, usual: Floats, weights: dict[str, Floats]) -> dict[str, Floats]:

@@ -15,7 +15,7 @@ from glucast.models.family import BASE
 from glucast.terminal.chart import chart, points_table
 from glucast.terminal.console import out, printable, say
 from glucast.vocabulary.episodes import EARLIEST_WARNING_MIN, NIGHT_MIN, Event
-from glucast.vocabulary.logs import PatientLog, column, times_of
+from glucast.vocabulary.rows import LogRows
 from glucast.vocabulary.units import LOW_MGDL, NOT_A_DEVICE, VERY_HIGH_MGDL, GlucoseUnit, shown
 from glucast.workspace.settings import Settings
 
@@ -27,7 +27,7 @@ class Screen:
     settings: Settings
     as_json: bool
 
-    def forecast(self, forecast: Forecast, known: PatientLog) -> None:
+    def forecast(self, forecast: Forecast, known: LogRows) -> None:
         self._show(forecast, partial(_draw, forecast, known, self.settings))
 
     def tonight(self, tonight: Tonight, zone: str) -> None:
@@ -67,14 +67,14 @@ def _heading(result: Forecast | Tonight, unit: GlucoseUnit, zone: str, aside: st
     out.print(printable(heading), style="bold", soft_wrap=True)
 
 
-def _draw(forecast: Forecast, known: PatientLog, settings: Settings) -> None:
+def _draw(forecast: Forecast, known: LogRows, settings: Settings) -> None:
     unit, zone = settings.unit, known.timezone
     unreleased = "base model" if forecast.model == BASE else "candidate model"
     _heading(forecast, unit, zone, f" ({f'model version {forecast.version}' if forecast.version else unreleased})")
-    ago = times_of(known.glucose)
+    ago = known.glucose.times
     ago = ago - ago[-1]
     recent = ago >= -_PAST_MIN
-    readings = list(zip(ago[recent], column(known.glucose, "mgdl")[recent], strict=True))
+    readings = list(zip(ago[recent], known.glucose["mgdl"][recent], strict=True))
     out.print(chart(readings, forecast.points, unit, on_clock(forecast.origin, zone, "%H:%M")))
     out.print()
     out.print(points_table(forecast.points, unit))

@@ -13,6 +13,7 @@ from glucast.live.patient import LivePatient
 from glucast.live.result import Forecast, Tonight
 from glucast.readers.current.logs import Logs
 from glucast.readers.formats.plain.table import log_from_table
+from glucast.vocabulary.rows import LogRows
 from glucast.workspace import Workspace
 from glucast.workspace.settings import known_zone
 
@@ -63,4 +64,4 @@ class Forecaster:
         except ValueError as error:
             raise GlucastError(f"{error}.") from None
         problems: list[str] = []
-        return Logs(log_from_table(readings, self._live.name, zone, problems), problems)
+        return Logs(LogRows.of(log_from_table(readings, self._live.name, zone, problems)), problems)

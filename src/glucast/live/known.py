@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
 from glucast.errors import Refusal
 from glucast.features.lookback import MEMORY_MIN
 from glucast.live.moments import LAST, duration, on_clock
-from glucast.validation.clean import CopiedStretch, clean_log
-from glucast.validation.flags import FLAT_LINE
-from glucast.vocabulary.logs import PatientLog, column, times_of, timestamps
+from glucast.validation.clean import CopiedStretch, clean_rows
+from glucast.vocabulary.logs import timestamps
+from glucast.vocabulary.rows import FLAT_LINE, LogRows
 from glucast.vocabulary.timeline import ROUNDING_MIN, lasts, worn_days
 from glucast.vocabulary.units import DAY_MIN, Floats, shown
 from glucast.workspace.settings import Settings
@@ -24,9 +23,9 @@ _TREND_WINDOW_MIN, _TREND_READINGS, _TREND_SPAN_MIN = 65.0, 3, 15.0
 _FEW_DAYS = 1.0
 
 
-def present_moment(log: PatientLog, now: pd.Timestamp) -> pd.Timestamp:
+def present_moment(log: LogRows, now: pd.Timestamp) -> pd.Timestamp:
     """`now`, or the time of a reading just after it. Under a wrong time zone, old readings would pass for new."""
-    ahead_min = times_of(log.glucose) - now.timestamp() / 60
+    ahead_min = log.glucose.times - now.timestamp() / 60
     early = ahead_min[(ahead_min > CLOCK_SLACK_MIN) & (ahead_min < _FURTHEST_ZONE_MIN)]
     if len(early) > 1:  # one alone is a slip
         raise Refusal(
@@ -37,49 +36,35 @@ def present_moment(log: PatientLog, now: pd.Timestamp) -> pd.Timestamp:
     return now + pd.Timedelta(minutes=ahead_min[ahead_min <= CLOCK_SLACK_MIN].max(initial=0))
 
 
-def known_at(
-    log: PatientLog, moment: pd.Timestamp, settings: Settings, copied: Sequence[CopiedStretch] = ()
-) -> PatientLog:
+def known_at(log: LogRows, moment: pd.Timestamp, settings: Settings, copied: Sequence[CopiedStretch] = ()) -> LogRows:
     """The clean rows that can bear on a forecast at `moment`. Later ones are gone before anything looks at them."""
     end = moment.timestamp() / 60
     known = clean_between(log, end - settings.forecast.max_age_min - MEMORY_MIN, moment, settings, copied)
-    times = times_of(known.glucose)
-    _require_fresh(log, times if len(times) else times_of(log.glucose), end, settings.forecast.max_age_min)
+    times = known.glucose.times
+    _require_fresh(log, times if len(times) else log.glucose.times, end, settings.forecast.max_age_min)
     _require_history(known, times, settings)
     return known
 
 
 def clean_between(
-    log: PatientLog, start: float, moment: pd.Timestamp, settings: Settings, copied: Sequence[CopiedStretch] = ()
-) -> PatientLog:
-    tables = {name: _between(table, start, moment.timestamp() / 60) for name, table in log.tables.items()}
-    return clean_log(log.with_tables(tables), settings.validation, moment, copied)
+    log: LogRows, start: float, moment: pd.Timestamp, settings: Settings, copied: Sequence[CopiedStretch] = ()
+) -> LogRows:
+    end = moment.timestamp() / 60 + ROUNDING_MIN
+    return clean_rows(log.take(lambda times: (times >= start) & (times <= end)), settings.validation, moment, copied)
 
 
-def caveats(known: PatientLog) -> Iterator[str]:
+def caveats(known: LogRows) -> Iterator[str]:
     """What weakens a forecast from the newest reading without ruling it out."""
-    times = times_of(known.glucose)
+    times = known.glucose.times
     if (days := worn_days(times)) < _FEW_DAYS:
         yield f"It rests on only {duration(days * DAY_MIN)} of readings, so it may miss by more than its band says."
-    if column(known.glucose, "flag")[-1] == FLAT_LINE:
+    if known.glucose.labelled("flag", FLAT_LINE)[-1]:
         yield "The sensor has long been repeating one value, and may be stuck."
-    if any(len(table) and times_of(table)[-1] > times[-1] for table in (known.meals, known.insulin)):
+    if any(len(table) and table.times[-1] > times[-1] for table in (known.meals, known.insulin)):
         yield "Food or insulin that was logged after the newest reading counts only from the next one."
 
 
-def _between(table: pd.DataFrame, start: float, end: float) -> pd.DataFrame:
-    if not len(table):
-        return table
-    times = times_of(table)
-    rows = np.flatnonzero((times >= start) & (times <= end + ROUNDING_MIN))
-    if len(rows) == len(table):
-        return table
-    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):  # a slice copies nothing
-        return table[rows[0] : rows[-1] + 1]
-    return table.take(rows)
-
-
-def _require_fresh(log: PatientLog, times: Floats, end: float, max_age_min: float) -> None:
+def _require_fresh(log: LogRows, times: Floats, end: float, max_age_min: float) -> None:
     earlier = times[times <= end + ROUNDING_MIN]
     if len(earlier) and (age_min := end - earlier.max()) > max_age_min + ROUNDING_MIN:
         newest = timestamps(earlier.max(keepdims=True))[0]
@@ -91,7 +76,7 @@ def _require_fresh(log: PatientLog, times: Floats, end: float, max_age_min: floa
         )
 
 
-def _require_history(known: PatientLog, times: Floats, settings: Settings) -> None:
+def _require_history(known: LogRows, times: Floats, settings: Settings) -> None:
     if not len(times):
         raise Refusal(
             "too_little_history",
@@ -104,5 +89,5 @@ def _require_history(known: PatientLog, times: Floats, settings: Settings) -> No
         lack = "too few readings since a gap to show a trend"
     else:
         return
-    newest = f"{shown(known.glucose['mgdl'].iloc[-1], settings.unit)} {settings.unit}"
+    newest = f"{shown(known.glucose['mgdl'][-1], settings.unit)} {settings.unit}"
     raise Refusal("too_little_history", f"{known.patient} has {lack} (the newest is {newest}): wait for more.")

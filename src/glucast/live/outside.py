@@ -19,6 +19,7 @@ from glucast.readers.ingest.bundles import Source
 from glucast.readers.ingest.reading import describe, nothing_read, read_source, source_at
 from glucast.readers.ingest.wording import condensed
 from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.rows import LogRows
 from glucast.vocabulary.units import DAY_MIN
 
 _MOST_NAMED = 5
@@ -46,7 +47,7 @@ def _read(source: Source, patient: str | None) -> Logs:
     if not (logs := list(reading.logs())):
         raise nothing_read(reading)
     problems = [describe(problem, source) for problem in reading.problems]
-    return Logs(_chosen(logs, patient, source), [*problems, *condensed(reading.warnings)])
+    return Logs(LogRows.of(_chosen(logs, patient, source)), [*problems, *condensed(reading.warnings)])
 
 
 def _chosen(logs: list[PatientLog], patient: str | None, source: Source) -> PatientLog:

@@ -22,10 +22,11 @@ from glucast.readers.current.roster import Roster
 from glucast.release.serving import CANDIDATE_VERSION, NOT_RELEASED, InUse, patients_with_models
 from glucast.release.state import moment as from_minutes
 from glucast.training.model import PatientModel, base_model_for
-from glucast.validation.clean import clean_log
+from glucast.validation.clean import clean_rows
 from glucast.vocabulary.episodes import EVENTS
-from glucast.vocabulary.logs import PatientLog, column
+from glucast.vocabulary.logs import moment_at, timestamps
 from glucast.vocabulary.points import make_points
+from glucast.vocabulary.rows import LogRows
 from glucast.vocabulary.units import HORIZONS_MIN, LOW_MGDL
 from glucast.workspace import Workspace
 from glucast.workspace.layout import SHIPPED_BASE
@@ -40,13 +41,13 @@ _FEWEST_USUAL_NIGHTS, _ENOUGH_NIGHTS = 3, 7
 class Moment:
     """The clean rows that were known at some time, of which the newest reading is the origin."""
 
-    known: PatientLog
+    known: LogRows
     notes: tuple[str, ...]
     _rows: dict[str, FeatureTable] = field(default_factory=dict)
 
     @property
     def origin(self) -> datetime:
-        return column(self.known.glucose, "time")[-1].to_pydatetime()
+        return moment_at(self.known.glucose.times[-1])
 
     @property
     def rise_15(self) -> float:
@@ -111,7 +112,9 @@ class LivePatient:
         copied = self.copies.read() if self.copies and logs.from_files else []
         try:
             if isinstance(at, str) and at.strip().lower() == LAST:
-                time = max(clean_log(log, self.settings.validation, now, copied).glucose["time"][-1:], default=now)
+                time = max(
+                    timestamps(clean_rows(log, self.settings.validation, now, copied).glucose.times[-1:]), default=now
+                )
             else:
                 time = present_moment(log, now) if at is None else parse_moment(at, log.timezone)
             known = known_at(log, time, self.settings, copied)
@@ -122,7 +125,7 @@ class LivePatient:
     def forecast(self, moment: Moment) -> Forecast:
         if self.current:
             self.current.refresh()
-        in_use, model = (self.current and self.current.found) or (None, base_model_for(moment.known, self.base))
+        in_use, model = (self.current and self.current.found) or (None, base_model_for(moment.known.glucose, self.base))
         rows, alarms = moment.rows_for(model), self.settings.alarms
         outcome = model.forecast(rows)
         risks = dict(zip(EVENTS, outcome.chances[-1].tolist(), strict=True))
@@ -147,7 +150,7 @@ class LivePatient:
 
     def tonight(self, moment: Moment) -> Tonight:
         """Always by the base: no workspace holds enough low nights to learn from."""
-        model = base_model_for(moment.known, self.base)
+        model = base_model_for(moment.known.glucose, self.base)
         rows = moment.rows_for(model)
         nights, usual, hour = (
             float(rows.column(name)[-1]) for name in ("night_count", "night_low_month", "clock_hour")

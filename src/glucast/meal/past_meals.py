@@ -9,6 +9,7 @@ import pandas as pd
 
 from glucast.features.delivery import boluses
 from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import known_before, values_near
 from glucast.vocabulary.units import HORIZONS_MIN, Bools, Floats, Ints
 
@@ -79,7 +80,7 @@ def _nearest_reading(times: Floats, mgdl: Floats, starts: Floats) -> tuple[Float
 
 
 def _bolus_u(insulin: pd.DataFrame, starts: Floats) -> Floats:
-    times, units = boluses(insulin)
+    times, units = boluses(Rows.of(insulin))
     ends = starts + _SITTING_MIN
     begins = np.maximum(starts - _EARLY_BOLUS_MIN, np.append(-np.inf, ends[:-1])[: len(starts)])  # no dose counts twice
     by_begin, by_end = np.append(0, np.cumsum(units))[np.searchsorted(times, [begins, ends], "right")]

@@ -19,7 +19,7 @@ from glucast.models.arrays import load_arrays, save_arrays
 from glucast.models.family import Family, Outlook
 from glucast.models.landmarks import Landmarks
 from glucast.vocabulary.episodes import EVENTS
-from glucast.vocabulary.logs import PatientLog, column, times_of
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.units import Floats, Ints
 
 LAYER = "layer"  # the folder of its own band and thresholds
@@ -49,8 +49,8 @@ class Base:
         night = self.night_scale[0] * log_odds[:, len(EVENTS)] + self.night_scale[1]
         return Outlook(changes, spreads, log_odds[:, : len(EVENTS)], night)
 
-    def recognise(self, log: PatientLog) -> Acquaintance:
-        marks = Landmarks.of(times_of(log.glucose), column(log.glucose, "mgdl"))
+    def recognise(self, glucose: Rows) -> Acquaintance:
+        marks = Landmarks.of(glucose.times, glucose["mgdl"])
         place = np.searchsorted(self.hashes, marks.hashes)
         known = np.append(self.hashes, -1)[place] == marks.hashes
         through = marks.times[known] + self.learnt_min[place[known]]

@@ -58,20 +58,23 @@ class Nodes:
         at_leaves = np.zeros(leaves.sum(), int)
         return cls(
             np.where(leaves > 1, first_split, first_leaf),
-            np.append(2 * numbers("split_feature").astype(int) + missing_goes_right, at_leaves),
+            np.append(2 * numbers("split_feature").astype(int) + missing_goes_right, at_leaves).astype(np.int32),
             np.append(threshold.clip(max=1e300), at_leaves),
-            np.vstack([children, (splits + np.arange(leaves.sum()))[:, None].repeat(2, axis=1)]),
+            np.vstack([children, (splits + np.arange(leaves.sum()))[:, None].repeat(2, axis=1)]).astype(np.int32),
             np.append(np.zeros(splits), numbers("leaf_value"))[:, None],
         )
 
     def leaves(self, x: Floats) -> Floats:
         """Rows × trees × outputs."""
-        node = np.tile(self.roots, (len(x), 1))
-        flat, starts = x.ravel(), np.arange(len(x))[:, None] * x.shape[1]
-        while (self.children[node, 0] != node).any():
+        ends, flat = np.tile(self.roots, len(x)), x.ravel()
+        going = np.arange(len(ends))
+        while len(going):
+            node, starts = ends[going], going // len(self.roots) * x.shape[1]
             for _ in range(_LEVELS_AT_ONCE):
-                node = self.children.take(2 * node + (flat.take(starts + self.column[node]) > self.threshold[node]))
-        return self.value[node]
+                right = flat.take(starts + self.column.take(node)) > self.threshold.take(node)
+                node = self.children.take(2 * node + right)
+            ends[going], going = node, going[self.children.take(2 * node) != node]
+        return self.value[ends.reshape(len(x), len(self.roots))]
 
 
 def with_missing_at_both_ends(x: Floats) -> Floats:

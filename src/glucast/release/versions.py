@@ -22,7 +22,6 @@ from glucast.release.serving import require_state
 from glucast.release.state import STATE_FILE, Decision, Spell, State, Version, patient_folder, population_folder
 from glucast.training.layer import Layer
 from glucast.training.population import population_key
-from glucast.vocabulary.logs import minutes
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
 from glucast.workspace.storage import atomic_folder, copy_files, folder_digest, keep_only, recover
@@ -144,7 +143,7 @@ def _newest_reading(workspace: Workspace, patient: str, state: State) -> float:
     """Of those that have arrived by now, which no night need have seen."""
     known = [spell.after for spell in state.spells] + [stretch.through for stretch in state.track]
     with suppress(GlucastError, OSError):
-        times = minutes(RawLogs(Roster(workspace), patient).read().log.glucose["time"])
+        times = RawLogs(Roster(workspace), patient).read().log.glucose.times
         known += times[times < time.time() / 60 + DAY_MIN].tolist()
     return max(known, default=0.0)
 

@@ -17,7 +17,8 @@ from glucast.evaluation.alarms import warnings_min
 from glucast.features import delivery
 from glucast.report import words
 from glucast.vocabulary.episodes import Event, find_episodes, is_due
-from glucast.vocabulary.logs import PatientLog, labelled, minutes, timestamps
+from glucast.vocabulary.logs import PatientLog, minutes, timestamps
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.units import DAY_MIN, HORIZONS_MIN, Floats
 
 _FORECAST_EVERY_MIN = 4  # all of a 5-minute sensor's forecasts, and no more than a chart can show of a faster one's
@@ -42,12 +43,13 @@ class Day:
 def browser_days(log: PatientLog, backtest: Backtest | None) -> list[Day]:
     """Each local day that has a reading."""
     times, mgdl = minutes(log.glucose["time"]), log.glucose["mgdl"].to_numpy().round().astype(int)
-    flags = {flag: labelled(log.glucose, "flag", flag) for flag in sorted(set(log.glucose["flag"].unique()) - {""})}
+    flagged = log.glucose["flag"]
+    flags = {flag: (flagged == flag).to_numpy() for flag in sorted(set(flagged.unique()) - {""})}
     at, forecasts = _forecasts(times, mgdl, backtest) if backtest else (np.empty(0, int), np.empty((0, 0), int))
     happenings = [*_treatments(log), *(_alarms(log, backtest) if backtest else ())]
     happenings.sort(key=lambda each: each["at"])
     happened = np.array([each["at"] for each in happenings], float)
-    basal_times, basal_u = delivery.pump_basal(log.insulin)
+    basal_times, basal_u = delivery.pump_basal(Rows.of(log.insulin))
 
     days, timelines = [], (times, times[at], happened, basal_times)
     for date, start, end in _local_days(log):

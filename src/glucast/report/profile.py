@@ -9,8 +9,8 @@ import pandas as pd
 
 from glucast.report.charts import Axis, Chart, Series
 from glucast.report.words import Unit
-from glucast.validation.flags import FLAT_LINE
 from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.rows import FLAT_LINE
 from glucast.vocabulary.timeline import is_gap, usual_step_min
 from glucast.vocabulary.units import DAY_MIN, HIGH_MGDL, LOW_MGDL, VERY_HIGH_MGDL
 

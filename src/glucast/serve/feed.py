@@ -20,7 +20,7 @@ from glucast.readers.current.logs import RawLogs
 from glucast.readers.current.roster import Roster
 from glucast.serve.journal import STOPPED, Journal, Notice
 from glucast.validation.rules import RULES
-from glucast.vocabulary.logs import PatientLog, column, times_of
+from glucast.vocabulary.rows import LogRows
 from glucast.vocabulary.units import DAY_MIN, NOT_A_DEVICE
 
 _AGAIN_MIN = 1.0  # what the clock alone may mend, or bring into view, is looked at this often
@@ -81,7 +81,7 @@ class Feed:
             self._refuse(_as_refusal(error), log, now_min, journal)
             return None
         origin, snooze_min = forecast.origin.timestamp() / 60, self._settings.alarms.snooze_min
-        has_later = times_of(log.glucose)[-1] > max(origin, now_min)
+        has_later = log.glucose.times[-1] > max(origin, now_min)
         stale_after = origin + self._settings.forecast.max_age_min
         until = min(stale_after, now_min + _AGAIN_MIN if has_later else math.inf)
         alarms = [
@@ -95,7 +95,7 @@ class Feed:
         journal.add_forecast(forecast, alarms, snooze_min)
         return moment
 
-    def _refuse(self, refusal: Refusal, log: PatientLog | None, now_min: float, journal: Journal) -> None:
+    def _refuse(self, refusal: Refusal, log: LogRows | None, now_min: float, journal: Journal) -> None:
         text = f"No forecasts or alarms for {self.patient} for now. {refusal}"
         notice, was_live = (
             Notice(STOPPED, text, {"patient": self.patient, **refusal.as_json()}, now_min + DAY_MIN),
@@ -119,8 +119,8 @@ def _as_refusal(error: Exception) -> Refusal:
     return Refusal("unreadable", str(error) if isinstance(error, GlucastError | OSError) else unexpected)
 
 
-def _newest(log: PatientLog, now_min: float) -> tuple[float, float] | None:
-    times, mgdl = times_of(log.glucose), column(log.glucose, "mgdl")
+def _newest(log: LogRows, now_min: float) -> tuple[float, float] | None:
+    times, mgdl = log.glucose.times, log.glucose["mgdl"]
     lowest, highest = RULES["glucose"].ranges["mgdl"]
     usable = np.flatnonzero((times <= now_min) & (mgdl >= lowest) & (mgdl <= highest))
     return (float(times[usable[-1]]), round(float(mgdl[usable[-1]]), 2)) if len(usable) else None

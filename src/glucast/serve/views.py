@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from glucast.errors import GlucastError, Refusal
 from glucast.live.known import CLOCK_SLACK_MIN, clean_between
 from glucast.serve.feed import Feed, Status
 from glucast.serve.journal import Journal
-from glucast.vocabulary.logs import PatientLog, times_of
+from glucast.vocabulary.logs import moment_at
+from glucast.vocabulary.rows import LogRows, Rows
 from glucast.vocabulary.units import LOW_MGDL
 
 SHOWN_MIN = 360.0
@@ -75,17 +75,17 @@ def patient_view(feed: Feed, journal: Journal, now: pd.Timestamp) -> dict[str, A
     return view
 
 
-def _past(log: PatientLog, now_min: float) -> dict[str, Any]:
-    def rows(table: pd.DataFrame, name: str) -> zip[tuple[float, float]]:
-        return zip((times_of(table) - now_min).round(2).tolist(), table[name].round(2).tolist(), strict=True)
+def _past(log: LogRows, now_min: float) -> dict[str, Any]:
+    def rows(table: Rows, name: str) -> zip[tuple[float, float]]:
+        return zip((table.times - now_min).round(2).tolist(), table[name].round(2).tolist(), strict=True)
 
     events = [{"at": at, "kind": "meal", "amount": grams, "unit": "g"} for at, grams in rows(log.meals, "carbs_g")]
     for kind in ("bolus", "long_acting", "unknown"):
-        doses = rows(log.insulin[log.insulin["kind"] == kind], "units")
+        doses = rows(log.insulin.take(log.insulin.labelled("kind", kind)), "units")
         events += [{"at": at, "kind": kind, "amount": units} for at, units in doses if units > 0]
     readings = [{"at": at, "mgdl": mgdl} for at, mgdl in rows(log.glucose, "mgdl")]
     return {"timezone": log.timezone, "readings": readings, "events": events}
 
 
 def _time(minutes_since_1970: float) -> str:
-    return datetime.fromtimestamp(round(minutes_since_1970 * 60, 6), UTC).isoformat().replace("+00:00", "Z")
+    return moment_at(minutes_since_1970).isoformat().replace("+00:00", "Z")

@@ -8,6 +8,7 @@ import pandas as pd
 from glucast.features.delivery import boluses
 from glucast.studies.patients import Patient
 from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import TARGET_TOLERANCE_MIN, values_near
 from glucast.vocabulary.units import DAY_MIN, Floats
 
@@ -56,7 +57,7 @@ def _starts(patient: Patient) -> Floats:
 
 
 def _described(patient: Patient, starts: Floats, origins: Floats, known_until: Floats) -> pd.DataFrame:
-    entries, doses = _entries(patient), boluses(patient.log.insulin)
+    entries, doses = _entries(patient), boluses(Rows.of(patient.log.insulin))
     eaten, sitting_ends = minutes(entries["time"]), np.minimum(starts + SITTING_MIN, known_until)
     nutrients = {name: _sums(eaten, entries[name].to_numpy(), starts, sitting_ends) for name in _NUTRIENTS}
     dosing_ends = np.minimum(starts + BOLUS_WINDOW_MIN, known_until)

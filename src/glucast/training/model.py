@@ -15,7 +15,7 @@ from glucast.models import base
 from glucast.models.family import BASE, PERSISTENCE
 from glucast.training.layer import Forecast, Layer
 from glucast.training.population import Population, load_population, persistence_alone, save_inputs
-from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.rows import Rows
 from glucast.workspace.storage import atomic_folder, copy_files, digest, stored_key
 
 
@@ -51,10 +51,10 @@ def base_layer_on(population_folder: Path, beside: Layer) -> Layer:
     )
 
 
-def base_model_for(log: PatientLog, folder: Path) -> PatientModel:
+def base_model_for(glucose: Rows, folder: Path) -> PatientModel:
     """The base by itself, for anybody."""
     model, layer = load_base(folder)
-    known = model.recognise(log)
+    known = model.recognise(glucose)
     population = Population(BASE, {BASE: model}, frozenset([layer.feature_set])).blind_to(known.folds)
     return PatientModel(replace(layer, acquaintance=known, trained_through=known.through), population)
 

@@ -28,6 +28,7 @@ from glucast.training.population import (
     persistence_alone,
     population_key,
 )
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import lasts, worn_days
 from glucast.vocabulary.units import DAY_MIN
 from glucast.workspace import Workspace
@@ -119,7 +120,7 @@ def acquaintance(workspace: Workspace, log_folder: Path) -> Acquaintance:
     """What the population's base knows of whoever has that log."""
     if not (folder := workspace.population / FINAL / BASE).is_dir():
         return Acquaintance()
-    return load_base(folder)[0].recognise(load_log(log_folder, ("glucose",)))
+    return load_base(folder)[0].recognise(Rows.of(load_log(log_folder, ("glucose",)).glucose))
 
 
 def _population(folder: Path, layer: Layer) -> Population:

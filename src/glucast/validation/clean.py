@@ -10,9 +10,10 @@ import pandas as pd
 
 from glucast.validation.flags import flag_readings
 from glucast.validation.rules import EARLIEST_YEAR, LATEST_YEAR, RULES
-from glucast.vocabulary.logs import PatientLog, column, times_of
+from glucast.vocabulary.logs import PatientLog, times_of
+from glucast.vocabulary.rows import LogRows, Rows, labels_of
 from glucast.vocabulary.timeline import distance_min
-from glucast.vocabulary.units import DAY_MIN, Bools, Floats
+from glucast.vocabulary.units import DAY_MIN, Bools, Floats, Ints
 from glucast.workspace.settings import ValidateSettings
 
 IMPOSSIBLE_VALUE, IMPOSSIBLE_TIME, COPIED = "impossible value", "impossible time", "holds the trace of"
@@ -30,46 +31,55 @@ class CopiedStretch:
     last: float
 
 
-def clean_log(
-    log: PatientLog, settings: ValidateSettings, now: pd.Timestamp, copied: Sequence[CopiedStretch] = ()
-) -> PatientLog:
-    return _kept(log, _judge(log, now, copied), settings)
+def clean_rows(
+    log: LogRows, settings: ValidateSettings, now: pd.Timestamp, copied: Sequence[CopiedStretch] = ()
+) -> LogRows:
+    """What `sift` keeps."""
+    kept = {name: each.table.take(each.kept()) for name, each in _judge(log, now, copied).items() if len(each.times)}
+    glucose = kept.get("glucose", log.glucose)
+    flags = flag_readings(glucose.times, glucose["mgdl"], settings.flat_line_min)
+    return log.with_tables(kept | {"glucose": Rows(glucose.columns | {"flag": flags})})
 
 
 def sift(
     log: PatientLog, settings: ValidateSettings, now: pd.Timestamp, copied: Sequence[CopiedStretch] = ()
 ) -> tuple[PatientLog, dict[str, pd.DataFrame]]:
     """The clean log, and for each table the other rows with a column `reason`. Every row is in exactly one."""
-    judged = _judge(log, now, copied)
-    return _kept(log, judged, settings), {name: verdicts.set_aside() for name, verdicts in judged.items()}
+    judged = _judge(LogRows.of(log), now, copied)
+    kept = {name: table.iloc[judged[name].kept()].reset_index(drop=True) for name, table in log.tables.items()}
+    flags = flag_readings(times_of(kept["glucose"]), kept["glucose"]["mgdl"].to_numpy(), settings.flat_line_min)
+    kept["glucose"]["flag"] = labels_of(flags)
+    return log.with_tables(kept), {name: judged[name].set_aside(table) for name, table in log.tables.items()}
 
 
 class _Verdicts:
-    """The first reason against a row stands. A live forecast waits for these checks, so they work on plain arrays."""
+    """The first reason against a row stands."""
 
-    def __init__(self, table: pd.DataFrame) -> None:
-        self.table, self.times = table, times_of(table)
+    def __init__(self, table: Rows) -> None:
+        self.table, self.times = table, table.times
         self.open = np.ones(len(table), bool)
         self._against: list[tuple[Bools, str]] = []
 
     def add(self, against: Bools, reason: str) -> None:
-        self._against.append((against & self.open, reason))
-        self.open &= ~against
+        if against.any():
+            self._against.append((against & self.open, reason))
+            self.open &= ~against
 
-    def kept(self) -> pd.DataFrame:
+    def kept(self) -> Ints | slice:
+        """In the order of time."""
+        if not self._against and (self.times[1:] >= self.times[:-1]).all():
+            return slice(None)
         rows = np.flatnonzero(self.open)
-        if not self.open.all() or (np.diff(self.times) < 0).any():
-            return self.table.take(rows[np.argsort(self.times[rows], kind="stable")]).reset_index(drop=True)
-        return self.table if self.table.index.equals(pd.RangeIndex(len(rows))) else self.table.reset_index(drop=True)
+        return rows[np.argsort(self.times[rows], kind="stable")]
 
-    def set_aside(self) -> pd.DataFrame:
-        reasons = np.full(len(self.table), "", dtype=object)
+    def set_aside(self, table: pd.DataFrame) -> pd.DataFrame:
+        reasons = np.full(len(table), "", dtype=object)
         for rows, reason in self._against:
             reasons[rows] = reason
-        return self.table[~self.open].assign(reason=pd.array(reasons[~self.open], "str"))
+        return table[~self.open].assign(reason=pd.array(reasons[~self.open], "str"))
 
 
-def _judge(log: PatientLog, now: pd.Timestamp, copied: Sequence[CopiedStretch]) -> dict[str, _Verdicts]:
+def _judge(log: LogRows, now: pd.Timestamp, copied: Sequence[CopiedStretch]) -> dict[str, _Verdicts]:
     judged = {name: _Verdicts(table) for name, table in log.tables.items()}
     readings = np.empty(0)
     for name, verdicts in judged.items():  # glucose comes first
@@ -89,19 +99,11 @@ def _judge(log: PatientLog, now: pd.Timestamp, copied: Sequence[CopiedStretch]) 
     return judged
 
 
-def _kept(log: PatientLog, judged: dict[str, _Verdicts], settings: ValidateSettings) -> PatientLog:
-    kept = {name: verdicts.kept() for name, verdicts in judged.items()}
-    glucose = kept["glucose"] = kept["glucose"].copy(deep=False)
-    glucose["flag"] = flag_readings(times_of(glucose), column(glucose, "mgdl"), settings.flat_line_min)
-    return log.with_tables(kept)
-
-
 def _check_values(name: str, verdicts: _Verdicts) -> None:
-    rules, table = RULES[name], verdicts.table
-    if rules.kinds and not set((kinds := column(table, "kind")).unique()) <= set(rules.kinds):
-        verdicts.add(kinds == "fingerstick", "fingerstick")
-        verdicts.add(~kinds.isin(rules.kinds), "unknown kind")
-    values = {each: column(table, each) for each in {*rules.needs_one_of, *rules.ranges}}
+    rules, values = RULES[name], verdicts.table
+    if rules.kinds:
+        verdicts.add(values.labelled("kind", "fingerstick"), "fingerstick")
+        verdicts.add(~np.logical_or.reduce([values.labelled("kind", kind) for kind in rules.kinds]), "unknown kind")
     verdicts.add(np.logical_and.reduce([np.isnan(values[each]) for each in rules.needs_one_of]), "no value")
     for each, (lowest, highest) in rules.ranges.items():
         verdicts.add((values[each] < lowest) | (values[each] > highest), IMPOSSIBLE_VALUE)
@@ -109,6 +111,8 @@ def _check_values(name: str, verdicts: _Verdicts) -> None:
 
 def _check_repeats(name: str, verdicts: _Verdicts) -> None:
     """Only rows that share their time with another can be repeats. Rows stay in one group while they agree."""
+    if (verdicts.times[1:] > verdicts.times[:-1]).all():
+        return
     rows = np.flatnonzero(verdicts.open)
     rows = rows[np.argsort(verdicts.times[rows], kind="stable")]
     again = np.diff(verdicts.times[rows], prepend=-np.inf) == 0
@@ -117,9 +121,9 @@ def _check_repeats(name: str, verdicts: _Verdicts) -> None:
     crowded = again | np.roll(again, -1)
     rows, groups = rows[crowded], np.cumsum(~again[crowded])
     unique, repeats = RULES[name].unique, []
-    for columns in (unique, set(verdicts.table) - set(unique)):
+    for columns in (unique, set(verdicts.table.columns) - set(unique)):
         for each in set(columns) - {"time"}:
-            codes, _ = pd.factorize(column(verdicts.table, each).take(rows), use_na_sentinel=False)
+            codes, _ = pd.factorize(verdicts.table[each][rows], use_na_sentinel=False)
             groups, _ = pd.factorize(groups * len(rows) + codes)
         repeated = np.zeros_like(verdicts.open)
         repeated[rows[1:]] = groups[1:] <= np.maximum.accumulate(groups)[:-1]  # groups are numbered as they appear
@@ -131,10 +135,10 @@ def _check_repeats(name: str, verdicts: _Verdicts) -> None:
 def _stray(times: Floats, usable: Bools, now: pd.Timestamp) -> Bools:
     """A few readings far from all others, and readings from the future unless most are: then the dates are masked."""
     ordered = np.sort(times[usable], kind="stable")
-    if not len(ordered):
+    tomorrow = now.timestamp() / 60 + DAY_MIN
+    if not len(ordered) or (ordered[-1] - ordered[0] <= _FAR_MIN and ordered[-1] <= tomorrow):
         return np.zeros(len(times), bool)
     begins = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > _FAR_MIN)
     sizes = np.diff(begins, append=len(ordered))
     lonely = (sizes < min(_FEWEST_TOGETHER, sizes.max()))[np.searchsorted(ordered[begins], times, "right") - 1]
-    tomorrow = now.timestamp() / 60 + DAY_MIN
     return lonely | ((times > tomorrow) & (np.median(ordered) <= tomorrow))

@@ -3,13 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from glucast.vocabulary.rows import CODES, FLAT_LINE, INTERPOLATED
 from glucast.vocabulary.timeline import JITTER_MIN, ROUNDING_MIN, is_gap, lasts
 from glucast.vocabulary.units import DAY_MIN, Bools, Floats, Ints
-
-FLAT_LINE, INTERPOLATED = "flat line", "interpolated"
-_FLAGS = pd.array(["", FLAT_LINE, INTERPOLATED], "str")
 
 # A true low or high can sit at a sensor's limit for hours. Floors run from 40 to 53 mg/dL, and ceilings from 400.
 _SENSOR_LIMITS_MGDL = (54.0, 399.0)
@@ -24,12 +21,12 @@ _MOSTLY_STRAIGHT = 0.75  # of a day: lines drawn between scans, which keep no pe
 
 
 def flag_readings(times: Floats, mgdl: Floats, flat_line_min: float) -> Any:
-    """A pandas array with "" for each reading, or why it is no truth."""
-    places = np.zeros(len(times), np.intp)
+    """For each reading the code of "", or of why it is no truth."""
+    places = np.full(len(times), CODES[""])
     if len(times) > 2:
-        places[_flat_lined(times, mgdl, flat_line_min)] = 1
-        places[_interpolated(times, mgdl)] = 2
-    return _FLAGS.take(places)
+        places[_flat_lined(times, mgdl, flat_line_min)] = CODES[FLAT_LINE]
+        places[_interpolated(times, mgdl)] = CODES[INTERPOLATED]
+    return places
 
 
 def _flat_lined(times: Floats, mgdl: Floats, flat_line_min: float) -> Bools:

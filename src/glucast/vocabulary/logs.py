@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from glucast.vocabulary.units import Bools, Floats
+from glucast.vocabulary.units import Floats
 
 TIME = "datetime64[us, UTC]"
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIME_TYPE = pd.DatetimeTZDtype("us", "UTC")
 
 # In every table `time` is the moment from which the row may be known, so an interval that is summed up (steps, a
@@ -76,15 +76,8 @@ def _typed(values: Any, kind: str, length: int) -> Any:
     return np.array(values if isinstance(values, np.ndarray) else pd.Series(values).astype(kind), kind)
 
 
-def column(table: pd.DataFrame, name: str) -> Any:
-    """Its array, to read and not to change. `table[name]` builds a Series, which was half of a live forecast's time."""
-    if shortcut := getattr(table, "_get_column_array", None):
-        return shortcut(table.columns.get_loc(name))
-    return table[name].to_numpy() if isinstance(table[name].dtype, np.dtype) else table[name].array
-
-
 def times_of(table: pd.DataFrame) -> Floats:
-    return minutes(column(table, "time"))
+    return minutes(table["time"])
 
 
 def minutes(times: pd.Series | pd.DatetimeIndex | pd.arrays.DatetimeArray) -> Floats:
@@ -99,12 +92,8 @@ def timestamps(minutes_since_1970: Floats) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.round(np.asarray(minutes_since_1970) * 60e6).astype(np.int64).view("M8[us]"), tz="UTC")
 
 
-def labelled(table: pd.DataFrame, name: str, label: str) -> Bools:
-    """`table[name] == label`, in a fraction of the time for a short table."""
-    if not len(table):
-        return np.zeros(0, bool)
-    labels = pa.array(column(table, name), pa.large_string())
-    return np.asarray(pc.equal(labels, pa.scalar(label, labels.type)), bool)
+def moment_at(minutes_since_1970: float) -> datetime:
+    return _EPOCH + timedelta(microseconds=round(minutes_since_1970 * 60e6))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,16 +11,16 @@ import numpy as np
 from glucast.readers.current.files import open_source, read_patient
 from glucast.readers.current.posting import Posted
 from glucast.readers.current.roster import Roster
-from glucast.readers.formats.posted import TABLE_OF_FIELD, table_of
-from glucast.readers.ingest.merge import with_posted_rows
-from glucast.vocabulary.logs import PatientLog, times_of
+from glucast.readers.formats.posted import TABLE_OF_FIELD, rows_of
+from glucast.readers.ingest.merge import order_with_posted
+from glucast.vocabulary.rows import LogRows, Rows
 from glucast.vocabulary.units import DAY_MIN, Floats
 from glucast.workspace.storage import read_json
 
 
 @dataclass(frozen=True)
 class Logs:
-    log: PatientLog
+    log: LogRows
     problems: Sequence[str]  # what could not be read, and so may be missing from a forecast
     from_files: bool = False  # the patient's own, in data/raw
 
@@ -61,14 +61,14 @@ class RawLogs:
         if (state := self._roster.find(self.patient)) != self._state or self._files is None:
             problems: list[str] = []
             log = read_patient(self.workspace, self.patient, state.about, state.ingested, problems, self._since)
-            self._files, self._whole = Logs(self._trimmed(log), problems, from_files=True), None
+            self._files, self._whole = Logs(self._trimmed(LogRows.of(log)), problems, from_files=True), None
             self._state = state
         had, logs = self._whole or (np.empty((0, 3)), self._files)
         if (facts := self.posted.facts()) is not had:
             if not np.array_equal(facts[: len(had)], had):
                 had, logs = had[:0], self._files
             grown = {TABLE_OF_FIELD[int(field)] for field in np.unique(facts[len(had) :, 1])}
-            tables = {name: with_posted_rows(self._files.log.tables[name], table_of(name, facts)) for name in grown}
+            tables = {name: _with_posted(self._files.log.tables[name], rows_of(name, facts)) for name in grown}
             self._whole = facts, replace(logs, log=logs.log.with_tables(tables))
         return self._whole[1] if self._whole else logs
 
@@ -81,10 +81,14 @@ class RawLogs:
             self._files = self._files and replace(self._files, log=self._trimmed(self._files.log))
             self.posted.forget_before(since)
 
-    def _trimmed(self, log: PatientLog) -> PatientLog:
+    def _trimmed(self, log: LogRows) -> LogRows:
         """The newest reading stays, to say how old it is."""
         if self._since == -np.inf:
             return log
-        kept = {name: times_of(table) >= self._since for name, table in log.tables.items()}
+        kept = {name: table.times >= self._since for name, table in log.tables.items()}
         kept["glucose"][-1:] = True
-        return log.with_tables({name: log.tables[name].take(np.flatnonzero(rows)) for name, rows in kept.items()})
+        return log.with_tables({name: log.tables[name].take(rows) for name, rows in kept.items()})
+
+
+def _with_posted(exported: Rows, sent: Rows) -> Rows:
+    return exported.followed_by(sent).take(order_with_posted(exported, sent))

@@ -10,18 +10,20 @@ from datetime import datetime
 
 import numpy as np
 import orjson
-import pandas as pd
 
 from glucast.errors import GlucastError
 from glucast.readers.files.raw import RawFile
 from glucast.readers.formats.base import Context, Reader
-from glucast.vocabulary.logs import PatientLog, make_table, timestamps
+from glucast.vocabulary.logs import PatientLog
+from glucast.vocabulary.rows import CODES, Rows
 from glucast.vocabulary.units import Floats
 
 FORMAT_VERSION = 1
 MARK = "glucast_posted"
 FIELDS = ("glucose_mgdl", "bolus_u", "long_acting_u", "carbs_g")
 TABLE_OF_FIELD = ("glucose", "insulin", "insulin", "meals")
+_KIND_OF_FIELD = np.array([CODES[kind] for kind in ("sensor", "bolus", "long_acting", "")])
+_VALUE_OF_TABLE = {"glucose": "mgdl", "insulin": "units", "meals": "carbs_g"}
 Fact = tuple[float, int, float]  # minutes since 1970 UTC, a place in FIELDS, and the value
 
 
@@ -60,15 +62,10 @@ def as_lines(facts: Iterable[Fact]) -> bytes:
     return b"".join(orjson.dumps(row) + b"\n" for row in rows)
 
 
-def table_of(name: str, facts: Floats) -> pd.DataFrame:
-    """From an array with a row a fact."""
+def rows_of(name: str, facts: Floats) -> Rows:
+    """The named table, from an array with a row a fact."""
     times, field, values = facts[np.equal(TABLE_OF_FIELD, name)[facts[:, 1].astype(int)]].T
-    columns: dict[str, dict[str, object]] = {
-        "glucose": {"mgdl": values},
-        "insulin": {"units": values, "kind": np.where(field == FIELDS.index("bolus_u"), "bolus", "long_acting")},
-        "meals": {"carbs_g": values},
-    }
-    return make_table(name, {"time": timestamps(times), **columns[name]})
+    return Rows.made(name, time=times, kind=_KIND_OF_FIELD[field.astype(int)], **{_VALUE_OF_TABLE[name]: values})
 
 
 def _minutes(time: str) -> float:
@@ -83,7 +80,9 @@ def _read(files: Sequence[RawFile], context: Context) -> Iterator[PatientLog]:
     context.not_understood(unread)
     context.pass_over()
     rows = np.array(facts).reshape(-1, 3)
-    yield context.log(own_id or "").with_tables({name: table_of(name, rows) for name in set(TABLE_OF_FIELD)})
+    yield context.log(own_id or "").with_tables(
+        {name: rows_of(name, rows).as_table(name) for name in set(TABLE_OF_FIELD)}
+    )
 
 
 READER = Reader("posted", lambda file: file.head.startswith(f'{{"{MARK}"'), _read)

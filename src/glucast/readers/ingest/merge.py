@@ -10,9 +10,10 @@ import pandas as pd
 
 from glucast.errors import GlucastError
 from glucast.readers.formats import posted
-from glucast.vocabulary.logs import TABLES, PatientLog, labelled, make_table, times_of
+from glucast.vocabulary.logs import TABLES, PatientLog, make_table, times_of
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN, distance_min, values_near
-from glucast.vocabulary.units import Bools, Floats
+from glucast.vocabulary.units import Bools, Floats, Ints
 
 _SAME_TIME_MIN = 1 - 1e-6  # a spreadsheet drops the seconds
 _SAME_VALUE_MGDL = 3.0  # rounding to a tenth of a mmol/L, with room to spare
@@ -55,23 +56,22 @@ def merge(exports: Sequence[Export]) -> PatientLog:
         table = pd.concat(kept) if kept else make_table(name)
         tables[name] = table.sort_values("time", kind="stable", ignore_index=True)
         if rows := [each.log.tables[name] for each in sent if len(each.log.tables[name])]:
-            tables[name] = with_posted_rows(tables[name], pd.concat(rows).drop_duplicates())
+            both = [tables[name], pd.concat(rows).drop_duplicates()]
+            tables[name] = pd.concat(both).take(order_with_posted(*map(Rows.of, both))).reset_index(drop=True)
     zone = next((log.timezone for log in reversed(logs) if log.timezone), "")
     test_from = min((log.test_from for log in logs if log.test_from is not None), default=None)
     return replace(logs[-1], timezone=zone, test_from=test_from).with_tables(tables)
 
 
-def with_posted_rows(exported: pd.DataFrame, sent: pd.DataFrame) -> pd.DataFrame:
-    """Both as one table, sorted by time. Where a device's export has a row of that kind and minute, it is right."""
-    times, new = times_of(exported), times_of(sent)
+def order_with_posted(exported: Rows, sent: Rows) -> Ints:
+    """Which rows of the one followed by the other stay, by time. An export's row of that kind and minute is right."""
+    times, new = exported.times, sent.times
     kept = distance_min(new, times) >= _SAME_TIME_MIN
-    if "kind" in sent and not kept.all():
-        for kind in sent["kind"].unique():
-            own = labelled(sent, "kind", kind)
-            kept[own] = distance_min(new[own], times[labelled(exported, "kind", kind)]) >= _SAME_TIME_MIN
-    order = np.concatenate([times, np.where(kept, new, np.inf)]).argsort(kind="stable")[: len(times) + kept.sum()]
-    both = pd.concat([exported, sent], ignore_index=True)
-    return both if np.array_equal(order, np.arange(len(both))) else both.take(order).reset_index(drop=True)
+    if "kind" in sent.columns and not kept.all():
+        for kind in np.unique(sent["kind"]):
+            own = sent["kind"] == kind
+            kept[own] = distance_min(new[own], times[exported["kind"] == kind]) >= _SAME_TIME_MIN
+    return np.concatenate([times, np.where(kept, new, np.inf)]).argsort(kind="stable")[: len(times) + kept.sum()]
 
 
 def _trace(log: PatientLog) -> tuple[Floats, Floats]:

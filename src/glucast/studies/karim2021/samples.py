@@ -12,6 +12,7 @@ from glucast.features.lookback import bridged
 from glucast.studies.karim2021.absorption import curve_shape
 from glucast.studies.meals import meals_as_known, meals_in_hindsight
 from glucast.studies.patients import Patient
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN
 from glucast.vocabulary.units import DAY_MIN, MGDL_PER_MMOL, Bools, Floats, Ints
 
@@ -95,7 +96,7 @@ def _without_excluded(
         "TPeak": shape["peak_min"] / 100,
         "T50": shape["half_peak_min"] / 100,
         "AuC": shape["area_g"],
-        "DfB": since_basal_min(long_acting(patient.log.insulin)[0], origins) / 100,
+        "DfB": since_basal_min(long_acting(Rows.of(patient.log.insulin))[0], origins) / 100,
     }
     alone = meals["next_meal_min"].to_numpy() > _NEXT_MEAL_MIN
     return Meals(origins, pd.DataFrame(inputs), _minutes(patient), curves_mgdl[kept] / MGDL_PER_MMOL, alone, excluded)

@@ -11,6 +11,7 @@ from glucast.studies.martinez2021 import curves
 from glucast.studies.martinez2021.curves import STEP_MIN, Events
 from glucast.studies.patients import Patient
 from glucast.vocabulary.logs import minutes
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import LONGEST_STEP_MIN
 from glucast.vocabulary.units import Bools, Floats
 
@@ -72,8 +73,8 @@ def events(patient: Patient) -> dict[str, Events]:
     meals = patient.log.meals
     kcal = energy_kcal(meals)
     return {
-        "fast": Events(*delivery.boluses(patient.log.insulin)),
-        "slow": Events(*delivery.long_acting(patient.log.insulin)),
+        "fast": Events(*delivery.boluses(Rows.of(patient.log.insulin))),
+        "slow": Events(*delivery.long_acting(Rows.of(patient.log.insulin))),
         "food": Events(minutes(meals["time"])[kcal > 0], kcal[kcal > 0]),
     }
 

@@ -10,6 +10,7 @@ import pandas as pd
 from glucast.features import delivery
 from glucast.features.lookback import Clock, ratio, sample_back
 from glucast.vocabulary.logs import PatientLog, minutes
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.units import DAY_MIN, Floats
 
 STEP_MIN = 5
@@ -97,7 +98,7 @@ def insulin_remaining(since_min: Floats) -> Floats:
 
 def insulin_on_board_u(insulin: pd.DataFrame, origins: Floats) -> Floats:
     """From boluses and a pump's basal, at each origin (rows) and the 15 steps before it."""
-    times, units = np.concatenate([delivery.boluses(insulin), delivery.pump_basal(insulin)], axis=1)
+    times, units = np.concatenate([delivery.boluses(Rows.of(insulin)), delivery.pump_basal(Rows.of(insulin))], axis=1)
     # The authors count a dose as one step old when it is given.
     return _on_board(times, units, origins, insulin_remaining(np.arange(_ACTION_MIN, dtype=float) + STEP_MIN))
 

@@ -27,6 +27,7 @@ from glucast.studies.pavan2020.inputs import STEP_MIN
 from glucast.studies.pavan2020.settings import Settings
 from glucast.studies.prospective import BASELINES
 from glucast.studies.statistics import wilcoxon_p
+from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import worn_days
 
 _FEWEST_DAYS = 7
@@ -37,7 +38,7 @@ _FEWEST_ROWS = 500
 def lacks(patient: Patient) -> str | None:
     if patient.step_min > STEP_MIN:
         return "sensor slower than 5 minutes"
-    if np.count_nonzero(~patient.in_backtest(delivery.boluses(patient.log.insulin)[0])) < _FEWEST_BOLUSES:
+    if np.count_nonzero(~patient.in_backtest(delivery.boluses(Rows.of(patient.log.insulin))[0])) < _FEWEST_BOLUSES:
         return f"under {_FEWEST_BOLUSES} boluses before the backtest"
     if worn_days(patient.origins[patient.trusted]) < _FEWEST_DAYS:
         return f"under {_FEWEST_DAYS} days of real readings"

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from glucast.features.delivery import pump_basal
+from glucast.vocabulary.rows import Rows
 
 NOON = datetime(2024, 5, 14, 10, tzinfo=UTC)  # in Berlin
 
@@ -35,6 +36,6 @@ def meals(log):
 
 def basal_u(log, start, end):
     """The basal insulin that forecasts learn of after one minute and up to another."""
-    times, units = pump_basal(log.insulin)
+    times, units = pump_basal(Rows.of(log.insulin))
     since_noon = (times - NOON.timestamp() / 60).round(3)
     return round(units[(since_noon > start) & (since_noon <= end)].sum(), 3)

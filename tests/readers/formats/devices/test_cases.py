@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from glucast.cli.inspect import app
 from glucast.features.delivery import pump_basal
+from glucast.vocabulary.rows import Rows
 from tests.readers.support import amounts, read_one
 from tests.support import SHARED, needs_shared
 
@@ -32,7 +33,7 @@ def test_inspect_gives_the_known_totals(expected):
 
 @pytest.mark.parametrize(("name", "basal_u"), [("tandem_source_tables", 0.5), ("apple_health_export.xml", 0.4)])
 def test_basal_insulin_adds_up(name, basal_u):
-    assert pump_basal(read_one(CASES / name, "UTC")[0].insulin)[1].sum() == pytest.approx(basal_u)
+    assert pump_basal(Rows.of(read_one(CASES / name, "UTC")[0].insulin))[1].sum() == pytest.approx(basal_u)
 
 
 def test_t_connect_gives_basal_rates():

@@ -21,14 +21,14 @@ cohort:
 tune:
   rows: 100000  # origins sampled for each trial
   epochs: 3  # as `train.epochs`, for a trial
-  batch: 1  # trials of one family that run side by side; raise it on a cluster
+  batch: 2  # trials of one family that run side by side; raise it on a cluster
   trials:  # on each move of the cohort, for those in `train.families`; 0 keeps a family's default settings
     ridge: 6
     trees: 3
     forest: 3
     ffnn: 10
     lstm: 6
-    conv: 8
+    conv: 7
   defaults: {}  # settings to start from in place of a family's own, such as {ffnn: {width: 256}}
   spaces:  # what trials may try: [lowest, highest], on a log scale if both are above 0, or {one_of: [...]}
     ridge:

@@ -80,9 +80,9 @@ class Choice(Section):
 class TuneSettings(Section):
     rows: int = Field(default=100_000, ge=200)
     epochs: PositiveInt = 3
-    batch: PositiveInt = 1
+    batch: PositiveInt = 2
     trials: dict[str, NonNegativeInt] = Field(
-        default={"ridge": 6, "trees": 3, "forest": 3, "ffnn": 10, "lstm": 6, "conv": 8}
+        default={"ridge": 6, "trees": 3, "forest": 3, "ffnn": 10, "lstm": 6, "conv": 7}
     )
     defaults: dict[str, dict[str, float | str]] = Field(default={})
     spaces: dict[str, dict[str, tuple[float, float] | Choice]] = Field(

@@ -1,5 +1,8 @@
 """The same clean logs for both tools, the peer's 5-minute grid of them, and the truth that both are scored on."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +14,7 @@ from glucast.vocabulary.logs import minutes, timestamps
 from glucast.vocabulary.rows import Rows
 from glucast.vocabulary.timeline import split_origins, values_near, worn_days
 from glucast.vocabulary.units import HORIZONS_MIN
+from glucast.workspace.memo import Memo
 from glucast.workspace.settings import ValidateSettings
 
 _STEP_MIN = 5
@@ -19,8 +23,10 @@ _LONG_GAP_MIN = 30
 
 def clean_logs(path):
     logs = {log.patient: log for log in read_path(path)[0]}
-    copies, now = find_copies(list(logs), lambda patient, _: logs[patient]), pd.Timestamp.now("UTC")
-    settings = ValidateSettings()
+    with TemporaryDirectory() as folder:
+        memos = {name: Memo(Path(folder, name)) for name in [*logs, "_shared"]}
+        copies = find_copies(dict.fromkeys(logs, ""), lambda patient, _: logs[patient], memos.get, memos["_shared"])
+    settings, now = ValidateSettings(), pd.Timestamp.now("UTC")
     clean = {name: sift(log, settings, now, copies.get(name, ()))[0] for name, log in logs.items()}
     return {name: log for name, log in clean.items() if worn_days(minutes(log.glucose["time"])) >= settings.min_days}
 

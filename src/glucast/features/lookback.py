@@ -32,7 +32,8 @@ def sample_back(
 def bridged(times: Floats, values: Floats, at: Floats, longest_bridge_min: float = _LONGEST_BRIDGE_MIN) -> Floats:
     """The trace at any time. It draws on the next reading, so ask only for times that lie before an origin."""
     if at.size:  # a live forecast asks about the last hours of a month
-        near = slice(max(times.searchsorted(at.min()) - 1, 0), times.searchsorted(at.max()) + 1)
+        first, last = times.searchsorted([np.fmin.reduce(at, None), np.fmax.reduce(at, None)])
+        near = slice(max(first - 1, 0), last + 1)
         times, values = times[near], values[near]
     if len(gaps := np.flatnonzero(np.diff(times) > longest_bridge_min) + 1):
         times, values = np.insert(times, gaps, (times[gaps - 1] + times[gaps]) / 2), np.insert(values, gaps, np.nan)

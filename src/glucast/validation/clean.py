@@ -35,8 +35,8 @@ def clean_rows(
     log: LogRows, settings: ValidateSettings, now: pd.Timestamp, copied: Sequence[CopiedStretch] = ()
 ) -> LogRows:
     """What `sift` keeps."""
-    kept = {name: each.table.take(each.kept()) for name, each in _judge(log, now, copied).items() if len(each.times)}
-    glucose = kept.get("glucose", log.glucose)
+    kept = {name: each.table.take(each.kept()) for name, each in _judge(log, now, copied).items()}
+    glucose = kept["glucose"]
     flags = flag_readings(glucose.times, glucose["mgdl"], settings.flat_line_min)
     return log.with_tables(kept | {"glucose": Rows(glucose.columns | {"flag": flags})})
 

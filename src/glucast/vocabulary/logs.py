@@ -14,7 +14,6 @@ from glucast.vocabulary.units import Floats
 
 TIME = "datetime64[us, UTC]"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_TIME_TYPE = pd.DatetimeTZDtype("us", "UTC")
 
 # In every table `time` is the moment from which the row may be known, so an interval that is summed up (steps, a
 # sleep) is stamped at its end. A missing number is NaN, never 0.
@@ -45,7 +44,7 @@ COLUMNS: dict[str, dict[str, str]] = {
     "sleep": {"time": TIME, "duration_min": "float64"},
 }
 TABLES = tuple(COLUMNS)
-_BLANK: dict[str, Any] = {"float64": np.nan, "str": "", "bool": False}
+BLANK: dict[str, Any] = {"float64": np.nan, "str": "", "bool": False}
 
 
 def make_table(name: str, columns: Mapping[str, Any] | pd.DataFrame | None = None) -> pd.DataFrame:
@@ -56,9 +55,8 @@ def make_table(name: str, columns: Mapping[str, Any] | pd.DataFrame | None = Non
         raise ValueError(f"the {name} table has no column {sorted(strangers)}")
     if any(isinstance(values, pd.Series) for values in given.values()):  # these line up by their index
         given = {each: values.array for each, values in pd.DataFrame(given).items()}
-    time = pd.array(given["time"], copy=True)
-    time = time if time.dtype == _TIME_TYPE else pd.Series(time).astype(TIME).array
-    blanks = _BLANK | ({"kind": "sensor"} if name == "glucose" else {})
+    time = pd.Series(given["time"], copy=True).astype(TIME).array
+    blanks = BLANK | ({"kind": "sensor"} if name == "glucose" else {})
     others = {
         each: _typed(given.get(each, blanks.get(each, blanks.get(kind))), kind, len(time))
         for each, kind in types.items()

@@ -14,14 +14,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from glucast.vocabulary.logs import COLUMNS, TABLES, PatientLog, make_table, minutes, timestamps
+from glucast.vocabulary.logs import BLANK, COLUMNS, TABLES, PatientLog, make_table, minutes, timestamps
 from glucast.vocabulary.units import Bools, Floats, Ints
 
 FLAT_LINE, INTERPOLATED = "flat line", "interpolated"
 _KINDS = ("sensor", "scan", "fingerstick", "bolus", "basal_rate", "basal_dose", "long_acting", "unknown")
 _LABELS = ("", FLAT_LINE, INTERPOLATED, *_KINDS)
 _LABELLED = ("kind", "flag")
-_BLANK = {"float64": np.array(np.nan), "str": np.array("", object), "bool": np.array(False)}
 CODES = {label: np.int8(place) for place, label in enumerate(_LABELS)}
 
 
@@ -38,10 +37,8 @@ class Rows:
     @classmethod
     def made(cls, name: str, **given: Any) -> Rows:
         """Of the named table. The columns that are not given are blank."""
-        length = len(given["time"])
-        return cls(
-            {each: given[each] if each in given else _BLANK[t].repeat(length) for each, t in COLUMNS[name].items()}
-        )
+        length, types = len(given["time"]), COLUMNS[name]
+        return cls({each: given[each] if each in given else np.full(length, BLANK[types[each]]) for each in types})
 
     def as_table(self, name: str) -> pd.DataFrame:
         labels = {"kind": labels_of(self["kind"])} if "kind" in self.columns else {}
@@ -96,9 +93,7 @@ class LogRows:
 
     def take(self, choose: Callable[[Floats], Bools | Ints | slice]) -> LogRows:
         """Of each table, the rows that `choose` picks by their times."""
-        return self.with_tables(
-            {name: rows.take(choose(rows.times)) for name, rows in self.tables.items() if len(rows)}
-        )
+        return self.with_tables({name: rows.take(choose(rows.times)) for name, rows in self.tables.items()})
 
 
 def labels_of(codes: Any) -> Any:
